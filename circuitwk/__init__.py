@@ -1,0 +1,1 @@
+"""Noise analysis of gene circuits."""

@@ -1,0 +1,1 @@
+"""Generated exact solvers: Gillespie simulation and the master equation."""

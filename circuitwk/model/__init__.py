@@ -1,0 +1,1 @@
+"""The immutable circuit, and what follows from its structure alone."""

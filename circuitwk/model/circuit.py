@@ -1,0 +1,108 @@
+"""A circuit: a network, a value for each of its parameters, and a start."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from circuitwk.model.network import Network
+from circuitwk.support.display import Displayable
+from circuitwk.support.errors import InputError
+from circuitwk.support.frozen import Frozen
+
+
+class Origin(Protocol):
+    """The statements behind a circuit. Only they know what a change means for units and cascades.
+
+    An origin holds all included text and can be pickled, so a worker needs no files.
+    """
+
+    def set(self, circuit: "Circuit", values: Mapping[str, float | str]) -> "Circuit": ...
+
+    def with_volume(self, circuit: "Circuit", volume: str) -> "Circuit": ...
+
+    def add(self, circuit: "Circuit", text: str) -> "Circuit": ...
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Circuit(Frozen, Displayable):
+    """An immutable circuit, made by `load` or `parse`. Each method returns a changed copy.
+
+    Fields with a leading underscore are shared between circuitwk's own packages; they are not
+    part of the public interface.
+    """
+
+    name: str
+    text: str
+    """The circuit as written, without changes made by `set`."""
+    time_unit: str | None
+    parameters: Mapping[str, float]
+    """Each parameter's value in the unit that it was declared in."""
+    warnings: tuple[str, ...] = ()
+
+    _network: Network
+    _values: Mapping[str, float]
+    """Every parameter, hidden ones too, in molecules and the time unit."""
+    _initial: tuple[float, ...]
+    """The starting counts, in the order of the network's species."""
+    _volume: float | None = None
+    """In litres."""
+    _origin: Origin
+    _target: str | None = None
+    _mediator: str | None = None
+    _calibrated: bool = True
+    """False while the mean of a `strength` noise source is still a placeholder of 1."""
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return self._network.visible
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """The declared unit of each parameter that has one."""
+        return {p.name: p.unit for p in self._network.parameters if p.unit and not p.hidden}
+
+    @property
+    def target(self) -> str | None:
+        name = self._target or self._network.target
+        return name and self._network.resolve(name, "target")
+
+    @property
+    def mediator(self) -> str | None:
+        name = self._mediator or self._network.mediator
+        if name is None or (self._mediator is None and name == self.target):
+            return None
+        return self._network.resolve(name, "mediator")
+
+    def set(
+        self, values: Mapping[str, float | str] | None = None, /, **named: float | str
+    ) -> "Circuit":
+        """Change parameters: `set(A=50, V="0.6 pL")`, or `set({"lambda": 2})`.
+
+        A number is read in the parameter's declared unit. Derived parameters follow.
+        """
+        changes = {**(values or {}), **named}
+        return self._origin.set(self, changes) if changes else self
+
+    def with_volume(self, volume: str) -> "Circuit":
+        """Change the volume, such as to "1 fL", at fixed concentrations."""
+        return self._origin.with_volume(self, volume)
+
+    def with_roles(self, *, target: str | None = None, mediator: str | None = None) -> "Circuit":
+        """Choose the target, the mediator or both, in place of the circuit's own choice."""
+        if target is None and mediator is None:
+            return self
+        chosen = replace(self, _target=target or self._target, _mediator=mediator or self._mediator)
+        if chosen.mediator is not None and chosen.target == chosen.mediator:
+            raise InputError(
+                f"'{chosen.target}' cannot be both the target and the mediator.",
+                remedy="The mediator is another species, which carries feedback to the target.",
+            )
+        return chosen
+
+    def add(self, *statements: str) -> "Circuit":
+        """Add statements of the circuit language: species, laws, reactions or any other."""
+        return self._origin.add(self, "\n".join(statements))
+
+    def __repr__(self) -> str:
+        size = f"{len(self.species)} species, {len(self._network.reactions)} reactions"
+        return f"<Circuit {self.name!r}: {size}>"

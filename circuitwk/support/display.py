@@ -1,0 +1,38 @@
+"""Lets circuits and results draw themselves without importing the layer that draws.
+
+The package's `__init__` installs the presenter, so imports still point one way.
+"""
+
+import os
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Presenter(Protocol):
+    def figure(self, subject: object, path: str | os.PathLike[str] | None) -> "Figure": ...
+
+    def html(self, subject: object) -> str: ...
+
+    def text(self, subject: object) -> str: ...
+
+
+class Displayable:
+    """Gives an object `plot()`, a printed report and a notebook display."""
+
+    _presenter: Presenter
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw this object as a Matplotlib figure, and save it as PNG, SVG or PDF if asked."""
+        return Displayable._presenter.figure(self, path)
+
+    def __str__(self) -> str:
+        return Displayable._presenter.text(self)
+
+    def _repr_html_(self) -> str:
+        return Displayable._presenter.html(self)
+
+
+def install(presenter: Presenter) -> None:
+    Displayable._presenter = presenter
