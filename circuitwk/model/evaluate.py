@@ -28,6 +28,11 @@ def logistic(x: Any, middle: Any, slope: Any) -> Any:
     return 1.0 / (1.0 + np.exp(-slope * (x - middle)))
 
 
+def _choose(test: Any, yes: Any, no: Any) -> Any:
+    chosen: Any = np.where(test != 0, yes, no)
+    return chosen[()]
+
+
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args: test(*args) * 1.0
 
@@ -54,7 +59,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": _truth(np.logical_or),
     "not": _truth(np.logical_not),
     "step": _truth(lambda x: np.greater(x, 0.0)),
-    "if": lambda test, yes, no: np.where(np.not_equal(test, 0), yes, no)[()],
+    "if": _choose,
     "falling": lambda x, n: math.prod(np.maximum(x - k, 0.0) for k in range(int(n))),
     "exp": np.exp,
     "log": np.log,
