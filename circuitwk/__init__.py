@@ -1,1 +1,79 @@
-"""Noise analysis of gene circuits."""
+"""Noise analysis of gene circuits.
+
+    import circuitwk as cw
+    cw.analyze(cw.load("tetr").set(A=50)).filter.fano_wk
+
+The names in `__all__` are the public interface. Each is imported on first use, so a program pays
+only for the libraries that it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from circuitwk.report.presenter import Presenter as _Presenter
+from circuitwk.support.display import install as _install
+from circuitwk.support.errors import CircuitwkError, InputError, LimitError, NoAnswerError
+from circuitwk.support.version import VERSION as _VERSION
+
+if TYPE_CHECKING:
+    from circuitwk.exact.results import Stationary, TimeCourse
+    from circuitwk.formats import load
+    from circuitwk.language import examples, parse
+    from circuitwk.model.circuit import Circuit
+    from circuitwk.studies.analysis import analyze
+    from circuitwk.studies.export import convert, generate
+    from circuitwk.studies.listing import check
+    from circuitwk.studies.results import Analysis, Listing
+    from circuitwk.studies.solvers import simulate, solve
+
+__version__ = _VERSION
+__all__ = [
+    "Analysis",
+    "Circuit",
+    "CircuitwkError",
+    "InputError",
+    "LimitError",
+    "Listing",
+    "NoAnswerError",
+    "Stationary",
+    "TimeCourse",
+    "analyze",
+    "check",
+    "convert",
+    "examples",
+    "generate",
+    "load",
+    "parse",
+    "simulate",
+    "solve",
+]
+
+_HOMES = {
+    "Analysis": "studies.results",
+    "Circuit": "model.circuit",
+    "Listing": "studies.results",
+    "Stationary": "exact.results",
+    "TimeCourse": "exact.results",
+    "analyze": "studies.analysis",
+    "check": "studies.listing",
+    "convert": "studies.export",
+    "examples": "language",
+    "generate": "studies.export",
+    "load": "formats",
+    "parse": "language",
+    "simulate": "studies.solvers",
+    "solve": "studies.solvers",
+}
+
+_install(_Presenter())
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'circuitwk' has no attribute {name!r}")
+        return getattr(import_module(f"circuitwk.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

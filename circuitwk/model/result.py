@@ -1,5 +1,6 @@
 """What every result has."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +37,13 @@ class Result(Frozen, Displayable):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: plain values, with None for whatever is undefined."""
         return {**header(self._circuit), **public_fields(self)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write this result, whole or not at all, in the format that the name's suffix asks for.
+
+        Every result has `.json`, an analysis has `.html`, and solver output has `.csv` and `.npz`.
+        """
+        Displayable._presenter.save(self, path)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._circuit.name!r}>"

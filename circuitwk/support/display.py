@@ -17,6 +17,8 @@ class Presenter(Protocol):
 
     def text(self, subject: object) -> str: ...
 
+    def save(self, subject: object, path: str | os.PathLike[str]) -> None: ...
+
 
 class Displayable:
     """Gives an object `plot()`, a printed report and a notebook display."""

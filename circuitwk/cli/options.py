@@ -1,0 +1,96 @@
+"""The arguments that commands share, and the circuit that they describe."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import circuitwk as cw
+from circuitwk.support.errors import InputError
+
+if TYPE_CHECKING:
+    from circuitwk.model.circuit import Circuit
+
+
+def _text(flag: str, metavar: str, about: str) -> typer.models.OptionInfo:
+    return typer.Option(flag, metavar=metavar, help=about, show_default=False)
+
+
+def number(text: str) -> float:
+    """A count as people type it: 1000000, 1e6 or 1_000_000. The library checks its range."""
+    try:
+        return int(text) if text.strip().isdigit() else float(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a number. Write it as 1000 or 1e3.") from None
+
+
+def count(flag: str, about: str) -> typer.models.OptionInfo:
+    return typer.Option(flag, metavar="N", help=about, parser=number, show_default=False)
+
+
+def _complete_file(incomplete: str) -> list[str]:
+    from glob import escape, glob
+
+    names = [name for name in cw.examples() if name.startswith(incomplete)]
+    return [*names, *sorted(glob(f"{escape(incomplete)}*"))]
+
+
+File = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE",
+        help="A .cwk, SBML or Antimony file, or the name of an example.",
+        autocompletion=_complete_file,
+        show_default=False,
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    _text("--set", "NAME=VALUE", 'Change a parameter: A=50 or "V=0.6 pL". May be repeated.'),
+]
+Target = Annotated[str | None, _text("--target", "SPECIES", "The species whose noise matters.")]
+Mediator = Annotated[
+    str | None, _text("--mediator", "SPECIES", "The species that carries the feedback.")
+]
+Volume = Annotated[
+    str | None, _text("--volume", "VOLUME", 'Rescale at fixed concentrations, such as to "1 fL".')
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the report.")]
+Plot = Annotated[str | None, _text("--plot", "PATH", "Draw the result to a .png, .svg or .pdf.")]
+Seed = Annotated[int | None, count("--seed", "Seed for random numbers. [default: a new one]")]
+Workers = Annotated[int | None, count("--workers", "Cores to use. [default: all]")]
+Scheduler = Annotated[
+    str | None, _text("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")
+]
+Until = Annotated[
+    str | None, _text("--until", "T", 'The end time: in the circuit\'s time unit, or as "2 h".')
+]
+Points = Annotated[int | None, count("--points", "Output times from 0 to T. [default: 101]")]
+
+
+def assignments(flag: str, texts: Iterable[str] | None, example: str) -> dict[str, str]:
+    """Each NAME=VALUE of a repeated option. The last value for a name holds."""
+    found = {}
+    for text in texts or ():
+        name, sign, value = (part.strip() for part in text.partition("="))
+        if not (name and sign and value):
+            raise InputError(
+                f"Cannot read '{flag} {text}'.",
+                remedy=f"Write the name, '=' and the value as one word: {flag} {example}",
+            )
+        found[name] = value
+    return found
+
+
+def read_circuit(
+    file: str,
+    settings: list[str] | None,
+    target: str | None,
+    mediator: str | None,
+    volume: str | None,
+) -> "Circuit":
+    values = assignments("--set", settings, "A=50")
+    circuit = cw.load(file)
+    if volume is not None:
+        circuit = circuit.with_volume(volume)
+    return circuit.set(values).with_roles(target=target, mediator=mediator)

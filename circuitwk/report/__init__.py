@@ -1,0 +1,1 @@
+"""Results as terminal reports, pages, plots and data files."""

@@ -1,0 +1,21 @@
+"""What the report on each kind of object says."""
+
+from functools import singledispatch
+
+from circuitwk.exact.results import Stationary, TimeCourse
+from circuitwk.model.circuit import Circuit
+from circuitwk.report.content import analysis, circuit, exact
+from circuitwk.report.document import Document
+from circuitwk.studies.results import Analysis, Listing
+
+
+@singledispatch
+def describe(subject: object) -> Document:
+    raise TypeError(f"There is no report on {type(subject).__name__}.")
+
+
+describe.register(Analysis, analysis.describe)
+describe.register(Circuit, circuit.describe)
+describe.register(Listing, circuit.describe_listing)
+describe.register(Stationary, exact.describe_stationary)
+describe.register(TimeCourse, exact.describe_course)

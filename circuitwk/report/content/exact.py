@@ -1,0 +1,110 @@
+"""Reports on the exact solvers' results."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from circuitwk.exact.results import Stationary, TimeCourse
+from circuitwk.model.circuit import Circuit
+from circuitwk.report.content.circuit import time_unit
+from circuitwk.report.document import Document, Table, document, section, table
+from circuitwk.support.words import UNDEFINED, counted, figure, short
+
+_TIMES_SHOWN = 11
+_NAMES_SHOWN = 12
+_LINE_WIDTH = 76
+
+
+def roles_first(circuit: Circuit, names: Iterable[str]) -> list[str]:
+    """The target and the mediator lead, so that a shortened table still shows them."""
+    return sorted(names, key=lambda name: (name != circuit.target, name != circuit.mediator))
+
+
+def provenance(result: Stationary) -> str:
+    """How a stationary result was found, and what its errors mean."""
+    if result.method == "cme":
+        return (
+            f"Master equation on {counted(result.states or 0, 'state')}. "
+            "Errors estimate the effect of leaving other states out."
+        )
+    return (
+        f"Gillespie simulation: {counted(result.steps or 0, 'firing')} in "
+        f"{counted(result.replicas or 0, 'replica')}, seed {result.seed}. "
+        "Errors are standard errors."
+    )
+
+
+def moments(result: Stationary) -> Table:
+    rows = (
+        (
+            name,
+            figure(result.mean[name], 6),
+            _error(result.mean_error[name]),
+            figure(result.variance[name], 6),
+            figure(result.fano[name], 6),
+            _error(result.fano_error[name]),
+        )
+        for name in roles_first(result.circuit, result.mean)
+    )
+    return table(("Species", "Exact mean", "±", "Variance", "Fano", "±"), rows, "lr")
+
+
+def describe_stationary(result: Stationary) -> Document:
+    doubt = "" if result.converged else " The result did not converge; see the warnings."
+    return document(
+        result.circuit.name,
+        provenance(result) + doubt,
+        section("Stationary moments (molecules)", moments(result)),
+    )
+
+
+def describe_course(course: TimeCourse) -> Document:
+    single = course.runs == 1
+    picks = np.unique(np.linspace(0, len(course.time) - 1, _TIMES_SHOWN).round().astype(int))
+    names = roles_first(course.circuit, course.mean)
+    unit = course.circuit.time_unit
+    clock = [f"Time ({unit})" if unit else "Time", *(short(course.time[k]) for k in picks)]
+    groups = [[clock]]
+    for name in names[:_NAMES_SHOWN]:
+        if single:
+            column = [name, *(f"{course.mean[name][k]:,.10g}" for k in picks)]
+        else:
+            pairs = ((course.mean[name][k], course.sd[name][k]) for k in picks)
+            column = [name, *(f"{figure(mean)} ± {figure(sd, 3)}" for mean, sd in pairs)]
+        width = sum(max(map(len, each)) + 2 for each in (*groups[-1], column))
+        if width > _LINE_WIDTH and len(groups[-1]) > 1:
+            groups.append([clock])
+        groups[-1].append(column)
+    tables = []
+    for group in groups:
+        header, *rows = zip(*group, strict=True)
+        tables.append(table(header, rows, "r"))
+    shortened = len(picks) < len(course.time) or len(names) > _NAMES_SHOWN
+    whole = f"{counted(len(course.time), 'time')} and {counted(len(names), 'quantity')}"
+    return document(
+        course.circuit.name,
+        _course_provenance(course),
+        section(
+            "Molecules" if single else "Molecules (mean ± standard deviation)",
+            *tables,
+            f"This is a sample of {whole}; --out or --json gives all." if shortened else None,
+        ),
+    )
+
+
+def _course_provenance(course: TimeCourse) -> str:
+    span = f"to {short(course.time[-1])}"
+    span = f"{span} {time_unit(course.circuit)}" if course.circuit.time_unit else span
+    if course.error_bound is not None:
+        return (
+            f"Master equation {span}, on {counted(course.states or 0, 'state')}. The errors of all "
+            f"probabilities sum to at most {figure(float(course.error_bound.max()), 2)}."
+        )
+    return (
+        f"Gillespie simulation {span}: {counted(course.runs or 0, 'run')}, "
+        f"{counted(course.steps or 0, 'firing')}, seed {course.seed}."
+    )
+
+
+def _error(value: float | None) -> str:
+    return UNDEFINED if value is None else figure(value, 2)

@@ -1,0 +1,81 @@
+"""Lays a document out for a terminal or a pipe. Text goes to rich as `Text`, never as markup."""
+
+import io
+from collections.abc import Iterator
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.padding import Padding
+from rich.segment import Segment, Segments
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from circuitwk.report.document import Document, Table
+
+PIPED_WIDTH = 80
+_WIDEST = 100
+_RULE_UNDER_HEADER = box.Box("    \n    \n ─  \n    \n    \n    \n    \n    \n")
+
+
+def show(report: Document) -> None:
+    """Print to standard output, in colour and at the terminal's width if it is one."""
+    console = Console()
+    console.width = max(20, min(console.width, _WIDEST)) if console.is_terminal else PIPED_WIDTH
+    _print(report, console)
+
+
+def as_text(report: Document) -> str:
+    buffer = io.StringIO()
+    _print(report, Console(file=buffer, width=PIPED_WIDTH, color_system=None, force_jupyter=False))
+    return buffer.getvalue().rstrip("\n")
+
+
+def _print(report: Document, console: Console) -> None:
+    segments = []
+    for part in _parts(report):
+        for line in console.render_lines(part, pad=False):
+            while line and not line[-1].text.strip():
+                line.pop()
+            if line:
+                line[-1] = Segment(line[-1].text.rstrip(), line[-1].style)
+            segments += [*line, Segment.line()]
+    console.print(Segments(segments), end="")
+
+
+def _parts(report: Document) -> Iterator[RenderableType]:
+    yield Text(report.title, style="bold")
+    if report.lead:
+        yield from (Text(), Text(report.lead))
+    for section in report.sections:
+        yield from (Text(), Text(section.title, style="bold cyan"))
+        for position, block in enumerate(section.blocks):
+            if position:
+                yield Text()
+            yield _indented(Text(block) if isinstance(block, str) else _table(block))
+            if isinstance(block, Table) and block.footnote:
+                yield _indented(Text(block.footnote, style="dim"))
+
+
+def _indented(part: RenderableType) -> Padding:
+    return Padding(part, (0, 0, 0, 2), expand=False)
+
+
+def _table(table: Table) -> RichTable:
+    laid = RichTable(
+        box=_RULE_UNDER_HEADER,
+        show_header=bool(table.header),
+        show_edge=False,
+        pad_edge=False,
+        padding=(0, 1, 0, 0),
+        border_style="dim",
+    )
+    for place, align in enumerate(table.align):
+        laid.add_column(
+            Text(table.header[place] if table.header else ""),
+            justify="right" if align == "r" else "left",
+            overflow="fold",
+            min_width=max(len(row[place]) for row in table.rows) if align == "r" else None,
+        )
+    for row in table.rows:
+        laid.add_row(*map(Text, row))
+    return laid

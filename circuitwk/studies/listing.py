@@ -1,0 +1,73 @@
+"""`check`: a circuit as the solvers will see it."""
+
+import math
+from collections.abc import Mapping
+
+from circuitwk.model.circuit import Circuit
+from circuitwk.model.conservation import conservation_laws
+from circuitwk.model.evaluate import evaluate
+from circuitwk.model.expression import parameters_in
+from circuitwk.model.graph import Conserved
+from circuitwk.model.network import Event, Reaction
+from circuitwk.model.printing import format_equation, format_expression, reaction_name
+from circuitwk.studies import arguments, prepare
+from circuitwk.studies.results import ListedReaction, Listing
+from circuitwk.support.errors import NoAnswerError
+
+
+def check(circuit: Circuit) -> Listing:
+    """List a circuit's species, reactions and propensities, with everything expanded."""
+    warnings = list(arguments.runnable(circuit).warnings)
+    try:
+        circuit = prepare.calibrated(circuit)
+    except NoAnswerError as error:
+        warnings.append(error.summary)
+    network = circuit._network
+    start = dict(zip(network.names, circuit._initial, strict=True))
+    start.update({source.name: circuit._values[source.mean] for source in network.noise})
+    reactions = []
+    for reaction in network.reactions:
+        reactions.append(listed := _listed(reaction, circuit._values, start))
+        if listed.propensity_at_start is None or listed.propensity_at_start < 0:
+            fault = "not finite" if listed.propensity_at_start is None else "negative"
+            warnings.append(f"The rate of '{reaction_name(reaction)}' is {fault} at the start.")
+    formulas = [
+        *(reaction.rate for reaction in network.reactions),
+        *(burst.mean for reaction in network.reactions for burst in reaction.bursts),
+    ]
+    laws = []
+    for law in conservation_laws(network):
+        weights = {network.names[place]: weight for place, weight in law.weights.items()}
+        total = math.fsum(weight * start[name] for name, weight in weights.items())
+        laws.append(Conserved(weights, total))
+    return Listing(
+        _circuit=circuit,
+        warnings=tuple(warnings),
+        target=circuit.target,
+        mediator=circuit.mediator,
+        species=start,
+        values={name: circuit._values[name] for each in formulas for name in parameters_in(each)},
+        reactions=tuple(reactions),
+        outputs={output.name: format_expression(output.value) for output in network.outputs},
+        events=tuple(map(_event, network.events)),
+        conservation_laws=tuple(laws),
+    )
+
+
+def _listed(
+    reaction: Reaction, values: Mapping[str, float], start: Mapping[str, float]
+) -> ListedReaction:
+    possible = all(start[name] >= number for name, number in reaction.reactants)
+    rate = float(evaluate(reaction.rate, values, start, 0.0)) if possible else 0.0
+    return ListedReaction(
+        label=reaction.label,
+        equation=format_equation(reaction),
+        propensity=format_expression(reaction.rate),
+        propensity_at_start=rate if math.isfinite(rate) else None,
+        line=reaction.location.line if reaction.location else None,
+    )
+
+
+def _event(event: Event) -> str:
+    changes = (f"{name.name} = {format_expression(value)}" for name, value in event.assignments)
+    return f"{event.kind} {format_expression(event.condition)}: {', '.join(changes)}"

@@ -1,0 +1,79 @@
+"""What stands between a circuit and an exact solver: refusals, calibration and hints."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TypeVar
+
+from circuitwk import linear
+from circuitwk.exact.hints import Hints
+from circuitwk.linear.results import Landscape
+from circuitwk.model.circuit import Circuit
+from circuitwk.model.expression import uses_time
+from circuitwk.model.printing import reaction_name
+from circuitwk.model.result import Result
+from circuitwk.support.errors import InputError, LimitError
+from circuitwk.support.words import counted, figure
+
+R = TypeVar("R", bound=Result)
+
+MOST_MOLECULES = 1e12
+GIVE_A_VOLUME = 'Give the volume of one cell, such as --volume "1 fL".'
+
+
+def refuse_time_dependence(circuit: Circuit) -> None:
+    for reaction in circuit._network.reactions:
+        if uses_time(reaction.rate):
+            raise InputError(
+                f"The rate of '{reaction_name(reaction)}' depends on time, "
+                "which the exact solvers cannot follow.",
+                reaction.location,
+                "Let the rate depend on a parameter, and change that with events: at 10: k = 2",
+            )
+
+
+def refuse_macroscopic(circuit: Circuit, counts: Iterable[float]) -> None:
+    """A model in moles per litre has too many molecules to follow one by one."""
+    count, name = max(zip(counts, circuit.species, strict=False), default=(0.0, ""))
+    if count > MOST_MOLECULES:
+        raise LimitError(
+            f"'{name}' has {figure(count, 2)} molecules, too many to follow one by one.",
+            remedy=GIVE_A_VOLUME if circuit._volume else "Scale the circuit down to one cell.",
+        )
+
+
+def calibrated(circuit: Circuit) -> Circuit:
+    return circuit if circuit._calibrated else linear.calibrate(circuit)
+
+
+def for_time_course(circuit: Circuit) -> Circuit:
+    refuse_time_dependence(circuit)
+    refuse_macroscopic(circuit, circuit._initial)
+    return calibrated(circuit)
+
+
+def for_long_run(landscape: Landscape) -> tuple[Circuit, Hints]:
+    """The circuit as an exact solver should get it, and what the rate equations know about it."""
+    circuit = for_time_course(landscape.circuit)
+    for state in landscape.stable_states[:1]:
+        refuse_macroscopic(circuit, state)
+    return circuit, hints_from(landscape)
+
+
+def hints_from(landscape: Landscape) -> Hints:
+    return Hints(
+        landscape.stable_states, landscape.covariances, landscape.relaxation_time, landscape.extent
+    )
+
+
+def events_left_out(circuit: Circuit) -> tuple[str, ...]:
+    number = len(circuit._network.events)
+    if not number:
+        return ()
+    verb = "is" if number == 1 else "are"
+    return (f"{counted(number, 'event')} {verb} left out: events act only in time courses.",)
+
+
+def with_warnings(result: R, *earlier: str) -> R:
+    """The result with the circuit's own warnings, and these, before the solver's."""
+    every = (*result.circuit.warnings, *earlier, *result.warnings)
+    return replace(result, warnings=tuple(dict.fromkeys(every)))

@@ -1,0 +1,123 @@
+"""The two or three sentences that open a report."""
+
+import math
+
+from circuitwk.exact.results import Stationary
+from circuitwk.linear.results import Filter, LinearStudy
+from circuitwk.studies.comparison import SOLVER_NAMES
+from circuitwk.support.words import figure, listed, percent
+
+_DIAGNOSES = {
+    "near_optimal": "The feedback is close to the best possible",
+    "too_weak": "The feedback is too weak",
+    "too_strong": "The feedback is too strong",
+    "too_slow": "The feedback is too slow",
+    "positive": "The feedback is positive, which adds noise",
+    "no_feedback": "The circuit does not feed this signal back",
+}
+_WORTHWHILE = 0.98
+
+
+def verdict(study: LinearStudy, exact: Stationary | None) -> str:
+    """How noisy the target is, how far from the optimum, and what is wrong with the feedback."""
+    if exact is not None and not exact.converged:
+        exact = None
+    if study.linear is None:
+        sentences = [study.obstacle.explanation if study.obstacle else "", _exact(study, exact)]
+    elif study.filter is None:
+        sentences = _without_target(study)
+    else:
+        sentences = [_noise(study, exact), _distance(study.filter), _diagnosis(study.filter)]
+    return " ".join(filter(None, sentences))
+
+
+def _exact(study: LinearStudy, exact: Stationary | None) -> str:
+    target = study.circuit.target
+    if exact is None or target is None or exact.fano[target] is None:
+        return ""
+    return (
+        f"By {SOLVER_NAMES[exact.method]}, {target} averages {figure(exact.mean[target], 3)} "
+        f"molecules with a Fano factor of {figure(exact.fano[target], 3)}."
+    )
+
+
+def _where(study: LinearStudy) -> str:
+    stable = sum(bool(state.stable) for state in study.steady_states)
+    return f"In one of {stable} stable states, " if stable > 1 else ""
+
+
+def _without_target(study: LinearStudy) -> list[str]:
+    assert study.linear is not None
+    fanos = {name: fano for name, fano in study.linear.fano.items() if fano is not None}
+    if fanos:
+        name = max(fanos, key=fanos.__getitem__)
+        which = "the largest Fano factor is that" if len(fanos) > 1 else "the Fano factor"
+        link = ":" if len(fanos) > 1 else " is"
+        noise = f"{_where(study)}{which} of {name}{link} {figure(fanos[name], 3)}."
+    else:
+        noise = f"{_where(study)}every species settles at zero, so none has a Fano factor."
+    controlled = study.graph.under_negative_feedback
+    feedback = f"{listed(controlled)}" if controlled else "no species"
+    return [
+        noise[0].upper() + noise[1:],
+        f"Negative feedback acts on {feedback}.",
+        "Name a target, in the file or with --target, to compare it with the optimum.",
+    ]
+
+
+def _noise(study: LinearStudy, exact: Stationary | None) -> str:
+    assert study.filter is not None
+    assert study.steady_state is not None
+    target, fano = study.filter.target, study.filter.fano
+    count = study.steady_state[target]
+    if fano is None:
+        return f"{_where(study)}{target} settles at zero molecules, so it has no Fano factor."
+    spread = percent(math.sqrt(max(fano, 0.0) / count))
+    sentence = (
+        f"{_where(study)}{target} fluctuates by {spread} about {figure(count, 3)} molecules, "
+        f"a Fano factor of {figure(fano, 3)}"
+    )
+    if exact is None or exact.fano[target] is None:
+        return f"{sentence}."
+    solver = SOLVER_NAMES[exact.method]
+    return f"{sentence} in the linear theory and {figure(exact.fano[target], 3)} by {solver}."
+
+
+def _distance(found: Filter) -> str:
+    if found.fano is None:
+        return ""
+    if found.mediator is None:
+        return found.mediator_reason
+    if found.fano_wk is None:
+        return found.reasons["fano_wk"]
+    best = (
+        f"The best linear feedback through {found.mediator} would leave {figure(found.fano_wk, 3)}"
+    )
+    if found.fano_wk <= 1e-9 * found.fano:
+        return f"{best}."
+    ratio = found.fano / found.fano_wk
+    if ratio >= 3:
+        return f"{best}, so the circuit has {figure(ratio, 2)} times the optimum's noise."
+    if ratio < 1.0005:
+        return f"{best}, so the circuit is at the optimum."
+    return f"{best}, so the circuit is {percent(ratio - 1)} above the optimum."
+
+
+def _diagnosis(found: Filter) -> str:
+    diagnosis = found.diagnosis
+    if diagnosis is None or found.fano is None or found.mediator is None:
+        return ""
+    opening = _DIAGNOSES[diagnosis.kind]
+    factor, rescaled = diagnosis.gain_factor, diagnosis.fano_rescaled
+    if diagnosis.kind in ("too_weak", "too_strong") and factor and rescaled is not None:
+        also = ", and it is also too slow" if diagnosis.lag_limited else ""
+        return (
+            f"{opening}{also}: {figure(factor, 2)} times the gain would give {figure(rescaled, 3)}."
+        )
+    if diagnosis.kind == "too_slow" and rescaled is not None:
+        if rescaled < _WORTHWHILE * found.fano:
+            return f"{opening}: even the best gain leaves {figure(rescaled, 3)}."
+        return f"{opening}: no change of gain alone would help."
+    if found.fano_open_loop is not None and diagnosis.kind != "no_feedback":
+        return f"{opening}; without it the Fano factor would be {figure(found.fano_open_loop, 3)}."
+    return f"{opening}."
