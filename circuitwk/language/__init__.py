@@ -1,0 +1,11 @@
+"""The circuit language: from text to a checked circuit.
+
+`parser` and `program` read statements, `builder` expands them into a `blueprint`, and `origin`
+turns that and the user's settings into circuits.
+"""
+
+from circuitwk.language.loading import example_text, examples, load, parse
+from circuitwk.language.origin import declared_value, read_time
+from circuitwk.language.text import read_text
+
+__all__ = ["declared_value", "example_text", "examples", "load", "parse", "read_text", "read_time"]
