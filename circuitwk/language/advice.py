@@ -137,7 +137,7 @@ def _reaction(before: str, after: str) -> Advice:
     both = arrow[0][0] in "<⇌⇄↔"
     ours = "<->" if both else "->"
     if "@" in right:
-        if arrow[0] in ("->", "<->") or not arrow[0].isascii() and arrow[0] != "⇒":
+        if arrow[0] in ("->", "<->") or arrow[0] in "→⟶⇌⇄↔":
             return _sides(before, after)
         return f"The arrow is written '{ours}'.", f"Write: {left} {ours} {right}".replace("  ", " ")
     rates = "forward, backward" if both else "rate"

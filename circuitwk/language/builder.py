@@ -143,7 +143,7 @@ class _Builder:
 
     def _read_events(self) -> None:
         noise = [part for term in self._noise for part in (term.size, term.source.lifetime)]
-        dependants = {
+        dependants: dict[str, list[Expr]] = {
             "the volume": [Param(name) for name in self._parameters.formulas.volume],
             "the length of a cascade": [length for length, _ in self._lengths],
             "a noise term": noise,
@@ -165,7 +165,7 @@ class _Builder:
                         raise InputError(
                             f"'{species}' cannot be both the target and the mediator.",
                             heading.value.at,
-                            "The mediator is another species, which carries feedback to the target.",
+                            "Name the other species that carries feedback to the target.",
                         )
                     self._roles[role] = species
 

@@ -79,7 +79,7 @@ class TextOrigin:
             raise InputError(message, remedy="Give a number and a unit of volume, such as '1 fL'.")
         if not formulas.volume:
             raise InputError(
-                "This circuit has no volume: its numbers are molecule counts, which cannot rescale.",
+                "This circuit has no volume: its numbers are molecule counts.",
                 remedy="Add 'volume 1 [fL]' to it, and give its constants units such as [nM/h].",
             )
         name = formulas.volume[-1]
@@ -135,7 +135,7 @@ class TextOrigin:
             self._check_start(name, unit)
         elif declared.unit:
             raise InputError(
-                f"'{name}' is in [{declared.unit.text}], which [{unit.text}] cannot be turned into.",
+                f"'{name}' is in [{declared.unit.text}], so it cannot be set in [{unit.text}].",
                 remedy=f"Give it in [{declared.unit.text}], or in another unit of that kind.",
             )
         else:
