@@ -1,0 +1,93 @@
+"""Long-run distributions on a truncated space, which need not be one communicating class."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from circuitwk.exact.master.balance import Balancer
+from circuitwk.exact.master.direct import Graph
+from circuitwk.exact.master.space import Space
+from circuitwk.support.frozen import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class LongRun:
+    weight: Floats
+    """In proportion to the stationary probability, for the real states."""
+    blocked: Integers
+    """The edges that the truncation forbids."""
+    passage: Floats | None = None
+    """In proportion to the time spent in each state on the way there, if there is a way."""
+    fates: int = 1
+
+
+def around_seed(space: Space, balancer: Balancer) -> LongRun | None:
+    """The distribution on the first state's class, or None if the circuit can leave it for good.
+
+    A slanted boundary leaves a few states with no way back. Moves into them are blocked too.
+    """
+    labels, closed, leaky = _classes(space)
+    if np.any(closed & ~leaky & (np.arange(len(closed)) != labels[0])):
+        return None
+    members = labels == labels[0]
+    staying = np.append(members, False)[space.targets]
+    weight = np.zeros(len(members))
+    weight[members] = balancer.solve(_restrict(space, members))
+    return LongRun(weight, np.flatnonzero(members[space.sources] & ~staying))
+
+
+def from_start(space: Space, balancer: Balancer) -> LongRun:
+    """Each closed class's distribution, weighted by the chance that the first state ends in it."""
+    labels, closed, _ = _classes(space)
+    blocked = np.flatnonzero(space.targets < 0)
+    passing = ~closed[labels]
+    weight = np.where(passing, 0.0, 1.0)
+    for label in np.flatnonzero(closed & (np.bincount(labels) > 1)):
+        members = labels == label
+        weight[members] = balancer.solve(_restrict(space, members))
+        weight[members] /= weight[members & space.real].sum()
+    if not passing.any():
+        return LongRun(weight, blocked)
+
+    # Start again whenever a closed class is entered. The stationary flow into each class is then
+    # in proportion to the chance of ending there.
+    passage = np.zeros(len(labels))
+    passage[passing] = balancer.solve(_restrict(space, passing, restart=True))[:-1]
+    entries = np.flatnonzero(passing[space.sources] & ~np.append(passing, True)[space.targets])
+    flows = passage[space.sources[entries]] * space.rates[entries]
+    chances = np.bincount(labels[space.targets[entries]], flows, len(closed))
+    if closed.sum() > 1:
+        balancer.doubtful |= not chances.sum() > 1e-280
+        weight *= chances[labels] / chances.sum() if chances.sum() > 0 else 1
+    return LongRun(weight, blocked, passage, int(closed.sum()))
+
+
+def _classes(space: Space) -> tuple[Integers, np.ndarray, np.ndarray]:
+    """Each state's class; and for each class, whether no edge leads to another, or outside."""
+    size, outside = len(space.states), space.targets < 0
+    targets = np.where(outside, space.sources, space.targets)
+    edges = (space.rates, targets, space.first_edge.astype(np.int32))
+    graph = csr_array(edges, shape=(size, size), copy=True)
+    graph.sum_duplicates()  # SciPy's search for strong components can hang on repeated edges.
+    count, labels = connected_components(graph, connection="strong")
+    own = labels[space.sources]
+    closed, leaky = np.ones(count, bool), np.zeros(count, bool)
+    closed[own[own != labels[targets]]] = False
+    leaky[own[outside]] = True
+    return labels, closed, leaky
+
+
+def _restrict(space: Space, members: np.ndarray, restart: bool = False) -> Graph:
+    """The chain on these states. With `restart`, edges to others lead back to the first state."""
+    count = np.count_nonzero(members)
+    number = np.full(len(members) + 1, -1, np.int32)
+    number[:-1] = np.where(members, np.cumsum(members) - 1, count if restart else -1)
+    targets = number[space.targets]
+    kept = members[space.sources] & (targets >= 0) & (space.sources != space.targets)
+    sources, targets, rates = number[space.sources[kept]], targets[kept], space.rates[kept]
+    if restart:
+        sources, targets = np.append(sources, np.int32(count)), np.append(targets, np.int32(0))
+        rates = np.append(rates, rates.max())
+    return Graph(space.states[members], space.chain.steps, sources, targets, rates, int(restart))

@@ -1,0 +1,100 @@
+"""The stationary distribution of an irreducible chain, by eliminating its states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circuitwk.exact.cache import load_kernels
+from circuitwk.support import progress
+from circuitwk.support.frozen import Floats, Integers
+
+Indices = NDArray[np.int32]
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A Markov chain whose states lie on a lattice and whose edges are short."""
+
+    points: Integers
+    steps: Integers
+    """Every displacement that an edge can have, but for edges of the last `hubs` states."""
+    sources: Indices
+    targets: Indices
+    rates: Floats
+    hubs: int = 0
+    """The number of further states, after `points`, that any state may be linked to."""
+
+    @property
+    def size(self) -> int:
+        return len(self.points) + self.hubs
+
+
+def cuts(graph: Graph) -> tuple[Indices, Integers]:
+    """Directions to cut across: each state's height along them, and the longest step.
+
+    A diagonal cut through a grid meets fewer states than a straight one.
+    """
+    columns = np.ascontiguousarray(graph.points.T)
+    columns -= columns.min(axis=1, keepdims=True)
+    extent = columns.max(axis=1)
+    widest = np.argsort(-extent, kind="stable")[: max(1, np.count_nonzero(extent > 1))]
+    keys, steps = columns[widest].astype(np.int32), graph.steps.T[widest]
+    if len(widest) > 1:
+        keys, steps = (
+            np.vstack([part, part[0] + part[1], part[0] - part[1]]) for part in (keys, steps)
+        )
+    return keys, np.abs(steps).max(axis=1, initial=1)
+
+
+def narrowest_cut(graph: Graph) -> int:
+    """About how many states it takes to cut the chain in two. Elimination costs its cube."""
+    keys, reach = cuts(graph)
+    middle = keys.mean(axis=1).round().astype(np.int32) - (reach // 2).astype(np.int32)
+    heights = keys - middle[:, None]
+    counts = np.count_nonzero((heights >= 0) & (heights < reach[:, None]), axis=1)
+    return int(counts[np.argmax(np.ptp(keys, axis=1) / reach)]) + graph.hubs
+
+
+def eliminate(graph: Graph) -> Floats:
+    """Probabilities, each with a small relative error however small it is."""
+    kernels = load_kernels("circuitwk.exact.master.kernels.eliminate")
+    size = graph.size
+    place, nodes = _dissect(graph)
+    sources, targets = place[graph.sources], place[graph.targets]
+    earlier = np.empty_like(sources)
+    largest, room = -1, 12 * size
+    while largest < 0:
+        latest, seen = np.full(size, -1, np.int32), np.zeros(size, np.int32)
+        members = np.empty(room, np.int32)
+        largest = kernels.plan(nodes, sources, targets, latest, earlier, seen, members)
+        room *= 4
+    factors = np.empty(nodes[-1, kernels.FACTORS])
+    edges = (sources, targets, graph.rates, latest, earlier)
+    places = (np.empty(size, np.uint64), np.empty(largest, np.uint64))
+    scratch = (np.empty(largest**2), np.empty(nodes[:, kernels.STACK].max()))
+    node = 1
+    while node < len(nodes):
+        progress.checkpoint()
+        node = kernels.eliminate(nodes, node, *edges, members, *places, *scratch, factors)
+    weight = np.zeros(size)
+    kernels.substitute(nodes, members, factors, weight)
+    return weight[place] / weight.sum()
+
+
+def _dissect(graph: Graph) -> tuple[Indices, Integers]:
+    """Each state's place in the order of elimination, and the fronts in that order."""
+    kernels = load_kernels("circuitwk.exact.master.kernels.eliminate")
+    count, size = len(graph.points), graph.size
+    keys, reach = cuts(graph)
+    order = np.arange(size, dtype=np.int32)
+    nodes = np.zeros((size + 2, 7), np.int64)
+    nodes[0, :3] = 0, count, size
+    pending = np.empty((count + 1, 2), np.int64)
+    pending[0] = 0, count
+    cursor = np.array([1, 1])
+    while kernels.dissect(keys, reach, order, nodes, pending, cursor):
+        progress.checkpoint()
+    place = np.empty_like(order)
+    place[order] = np.arange(size, dtype=np.int32)
+    return place, nodes[cursor[1] :: -1].copy()

@@ -1,0 +1,35 @@
+"""The source of a circuit's propensities, which depends on its structure alone."""
+
+from collections.abc import Sequence
+
+from circuitwk.exact import emit
+from circuitwk.model.network import Network
+from circuitwk.model.shapes import Anonymous, anonymise
+
+
+def anonymous_rates(network: Network) -> Anonymous:
+    return anonymise([reaction.rate for reaction in network.reactions], network.index)
+
+
+def propensity_source(network: Network, decorator: str, remarks: Sequence[str] = ()) -> str:
+    """A function that fills in each reaction's rate. It needs `np` and `njit`."""
+    rates = network.derived(anonymous_rates).expressions
+    lines = [
+        decorator,
+        "def propensities(x, c, a):",
+        '    """Fill a with the rate of each reaction at the counts x, given the constants c."""',
+    ]
+    for position, (reaction, rate) in enumerate(zip(network.reactions, rates, strict=True)):
+        needs = [f"x[{network.index[name]}] >= {int(n)}" for name, n in reaction.reactants]
+        guard = f" if {' and '.join(needs)} else 0.0" if needs else ""
+        if remarks:
+            lines.append(f"    # {emit.comment(remarks[position])}")
+        lines.append(f"    a[{position}] = {emit.source(rate)}{guard}")
+    return emit.helpers(rates) + "\n".join(lines) + "\n"
+
+
+def kernel_source(network: Network) -> str:
+    """The module that the solver compiles. The search calls its function through a pointer."""
+    decorator = '@cfunc("void(f8[::1], f8[::1], f8[::1])", cache=True, error_model="numpy")'
+    imports = "import numpy as np\nfrom numba import cfunc, njit\n\n\n"
+    return imports + propensity_source(network, decorator)

@@ -1,0 +1,96 @@
+"""A search for the peaks of the distribution, for when the linear theory offers none.
+
+It follows the mean drift from the start and from scattered states, by implicit steps. Slopes are
+differences across one molecule, so a rate needs no derivative.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from circuitwk.exact.master.chain import Chain
+from circuitwk.model.evaluate import evaluate
+from circuitwk.support import progress
+from circuitwk.support.frozen import Floats
+
+_SCOUTS = 24
+_STEPS = 120
+_ENDLESS = 1e13
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    peaks: tuple[Floats, ...]
+    """Where the drift comes to rest."""
+    runaway: int | None
+    """A species that the drift from the start carries off without limit."""
+
+
+def scout(chain: Chain) -> Findings:
+    with np.errstate(all="ignore"):
+        places, settled = _descend(chain, _scatter(chain))
+    peaks: list[Floats] = []
+    for place in places[settled]:
+        if all(np.any(np.abs(place - peak) > 1 + np.sqrt(peak)) for peak in peaks):
+            peaks.append(place)
+    gone = places[0].max() >= _ENDLESS
+    return Findings(tuple(peaks), int(np.argmax(places[0])) if gone else None)
+
+
+def _rates(chain: Chain, counts: Floats) -> Floats:
+    network = chain.network
+    named = {name: np.maximum(counts[..., i], 0) for i, name in enumerate(network.names)}
+    rates = np.empty((*counts.shape[:-1], len(network.reactions)))
+    for position, reaction in enumerate(network.reactions):
+        rates[..., position] = evaluate(reaction.rate, chain.values, named, continuous=True)
+        for name, _ in reaction.reactants:
+            rates[..., position] *= named[name] > 0
+    return np.where((rates > 0) & (rates < np.inf), rates, 0.0)
+
+
+def _scatter(chain: Chain) -> Floats:
+    """The start, and states reached from it by firing reactions at random, many times each."""
+    random = np.random.default_rng(0)
+    places = np.tile(np.array(chain.circuit._initial, float), (_SCOUTS, 1))
+    scale = np.geomspace(1, 1e5, _SCOUTS) + places.max()
+    for _ in range(min(4 + 3 * len(chain.drifts), 40)):
+        chances = (_rates(chain, places) > 0) * random.random((_SCOUTS, len(chain.drifts)))
+        step = chain.drifts[chances.argmax(axis=1)] * chances.any(axis=1)[:, None]
+        room = np.where(step < 0, places / -step, np.inf).min(axis=1)
+        times = np.minimum(room, scale) * random.random(_SCOUTS) ** 0.5
+        places[1:] += (times[:, None] * step)[1:]
+    return places
+
+
+def _descend(chain: Chain, places: Floats) -> tuple[Floats, np.ndarray]:
+    """Where each scout ends, and whether it is at rest there and would return if pushed."""
+    identity = np.eye(places.shape[1])
+    pace = np.full(len(places), np.nan)
+    for _ in range(_STEPS):
+        progress.checkpoint()
+        width = np.maximum(0.5, 1e-6 * places)[:, :, None] * identity
+        above, below = places[:, None] + width, np.maximum(places[:, None] - width, 0)
+        rates = _rates(chain, np.concatenate([places[:, None], above, below], axis=1))
+        drifts = rates @ chain.drifts
+        drift, (up, down) = drifts[:, 0], np.split(drifts[:, 1:], 2, axis=1)
+        slopes = ((up - down) / (above - below).sum(axis=2)[:, :, None]).transpose(0, 2, 1)
+        slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+        fastest = np.abs(slopes).max(axis=(1, 2))
+        growth = np.linalg.eigvals(slopes).real.max(axis=1)
+        pace = np.where(
+            np.isnan(pace), fastest + np.abs(drift).max(axis=1) / (1 + places.max(1)), pace
+        )
+        # A step longer than an instability's time scale would run against the drift.
+        pace = np.maximum.reduce([pace, 2 * growth, 1e-11 * fastest + 1e-100])
+        step = np.linalg.solve(pace[:, None, None] * identity - slopes, drift[:, :, None])[:, :, 0]
+        allowed = np.where(step > 0, places + 1, 0.7 * places + 1e-3)
+        excess = (np.abs(step) / allowed).max(axis=1)
+        moving = (places.max(axis=1) < _ENDLESS) & np.isfinite(excess)
+        places[moving] = np.maximum(places + step / np.maximum(excess, 1)[:, None], 0)[moving]
+        pace *= np.clip(2 * excess, 0.2, 4)
+        turnover = rates[:, 0] @ np.abs(chain.drifts)
+        balanced = np.all((np.abs(drift) <= 1e-3 * turnover) | (places < 1e-3), axis=1)
+        resting = moving & balanced & (excess < 1e-4) & (pace < 1e-8 * fastest + 1e-99)
+        if np.all(resting | ~moving):
+            break
+    return places, resting & (growth <= 1e-9 * fastest)

@@ -1,0 +1,207 @@
+"""Solving for the stationary distribution on ever better sets of states."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from circuitwk.exact.master.balance import Balancer
+from circuitwk.exact.master.chain import Chain
+from circuitwk.exact.master.classes import LongRun, around_seed, from_start
+from circuitwk.exact.master.fates import sole_fate
+from circuitwk.exact.master.region import Region, box, hull
+from circuitwk.exact.master.size import Guess, check_counts, estimate, too_large
+from circuitwk.exact.master.space import Space, explore
+from circuitwk.exact.master.truncation import Truncation, assess
+from circuitwk.support import progress
+from circuitwk.support.errors import NoAnswerError
+from circuitwk.support.frozen import Floats, Integers
+
+_MOST_ROUNDS = 60
+_USELESS = 0.05
+_ENOUGH_TO_SEE_A_RUNAWAY = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    truncation: Truncation
+    error: float
+    """The estimated relative error of the worst variance."""
+    warnings: tuple[str, ...] = ()
+    trusted: bool = True
+
+
+class Settler:
+    """One stationary solve."""
+
+    def __init__(self, chain: Chain, guess: Guess, tolerance: float, most: int) -> None:
+        self.chain, self.guess, self.tolerance, self.most = chain, guess, tolerance, most
+        self.start = np.array([*chain.circuit._initial, 0]).round().astype(np.int64)
+        self.balancer = Balancer(tolerance)
+        self.expected = 0.0
+
+    def settle(self, warm: Guess | None) -> Settled:
+        """`warm` is a better guess, which may only choose where the growth begins."""
+        guess = self.guess
+        check_counts(self.chain, np.maximum(guess.outline.max(axis=0), self.chain.circuit._initial))
+        self._check_size(guess)
+        at_start = explore(self.chain, self.start[None], box(self.start[:-1] - 1.0), 1)
+        if at_start is not None:
+            at_start.check_rates(np.ones(1), 0)
+        if len(guess.peaks) <= 1:
+            peak = guess.peaks[0] if guess.peaks else self.start[:-1].astype(float)
+            home = sole_fate(self.chain, self.start, peak)
+            if home is not None and (settled := self._around(home, warm or guess)):
+                return settled
+        return self._everywhere()
+
+    def _check_size(self, guess: Guess) -> None:
+        self.expected, _ = estimate(self.chain, guess)
+        if self.expected > 1.5 * self.most:
+            raise too_large(f"about {self.expected:.1e} states", self.most)
+
+    def _explore(self, seed: Integers, region: Region) -> Space | None:
+        space = explore(self.chain, seed[None], region, self.most, self.expected)
+        if space is not None:
+            self.expected = len(space.states)
+            progress.report(f"Solving the master equation on {len(space.states):,} states")
+        return space
+
+    def _around(self, seed: Integers, guess: Guess) -> Settled | None:
+        """One peak and one fate: a tight region, which need not hold the start."""
+        tolerance, last = self.tolerance, None
+        region = hull(guess.covariance, guess.outline, seed[None, :-1], margin=1)
+        if not guess.peaks:
+            region = box(guess.outline.max(axis=0) + 1)
+        fitted = 0
+        for _ in range(_MOST_ROUNDS):
+            if (space := self._explore(seed, region)) is None:
+                break
+            if (run := around_seed(space, self.balancer)) is None:
+                return None
+            last = self._assess(space, run.weight, run)
+            if last.error <= tolerance:
+                return self._finish(last, last.error, run)
+            self._check_runaway(last)
+            # At first the region may also shrink. Later it only grows, so that this ends.
+            fitted += not last.piled_up
+            kept = last.bulk(tolerance) if fitted == 1 else last.counts
+            margin = max(1.0 if last.piled_up else 0.5, fitted - 1)
+            covariance = last.covariance() * (not last.piled_up)
+            region = hull(covariance, kept, last.outline(tolerance), margin=margin)
+            seed = np.append(last.counts[np.argmax(last.probability)], 0).astype(np.int64)
+        return self._give_up(last, last.error if last else np.inf)
+
+    def _everywhere(self) -> Settled:
+        """Several peaks or fates: a box from zero, grown until the answer stops moving.
+
+        Their weights hang on rare paths, so little probability at the boundary is not enough.
+        """
+        tolerance, last, error = self.tolerance, None, np.inf
+        highest = np.maximum(self.guess.outline.max(axis=0), self.start[:-1]) + 2
+        self.balancer.careful = True
+        for _ in range(_MOST_ROUNDS):
+            if (space := self._explore(self.start, box(highest))) is None:
+                break
+            self.balancer.doubtful = False
+            run = from_start(space, self.balancer)
+            parts = [
+                self._assess(space, w, run) for w in (run.passage, run.weight) if w is not None
+            ]
+            error = sum(part.error for part in parts)
+            if len(run.blocked):
+                parts[-1], moved = _compare(parts[-1], last)
+                error = max(error, moved)
+            last = parts[-1]
+            if error <= tolerance:
+                self._check_valleys(space, run)
+                return self._finish(last, error, run)
+            for part in parts:
+                self._check_runaway(part)
+            ends = space.ends(run.blocked)[:, :-1].max(axis=0)
+            wanted = [part.outline(tolerance).max(axis=0) for part in parts]
+            highest = np.max(
+                [np.maximum(ends, 1.1 * highest * (ends > highest)) + 1, *wanted, highest], axis=0
+            )
+        return self._give_up(last, error)
+
+    def _assess(self, space: Space, weight: Floats, run: LongRun) -> Truncation:
+        truncation = assess(space, weight, run.blocked, self.tolerance)
+        if not truncation.piled_up or weight is run.passage or len(space.states) > 1000:
+            space.check_rates(weight / weight.sum(), 0.01 * self.tolerance)
+        return truncation
+
+    def _check_runaway(self, truncation: Truncation) -> None:
+        species = self.guess.runaway
+        if species is not None and truncation.piled_up and self.expected > _ENOUGH_TO_SEE_A_RUNAWAY:
+            name = self.chain.network.names[species]
+            raise NoAnswerError(
+                f"There is no stationary distribution: '{name}' grows without limit.",
+                self.chain.network.species[species].location,
+                f"Give '{name}' a removal that keeps up, or follow a time course with --until.",
+            )
+
+    def _check_valleys(self, space: Space, run: LongRun) -> None:
+        """Doubt the weights if the probability underflows on the way from one peak to another."""
+        if run.passage is None:
+            for peak in self.guess.peaks:
+                closest = np.argmin(
+                    np.square(space.states[:, :-1] - peak).sum(axis=1) + ~space.real
+                )
+                self.balancer.doubtful |= run.weight[closest] < 1e-280
+
+    def _finish(self, truncation: Truncation, error: float, run: LongRun) -> Settled:
+        warnings = []
+        if run.fates > 1:
+            warnings.append(
+                f"The circuit can end in {run.fates:,} separate sets of states. This is the average "
+                "over many cells, each set weighted by its chance from the start."
+            )
+        elif len(truncation.counts) == 1 and len(self.chain.drifts):
+            warnings.append(
+                "The circuit ends in a state that it never leaves, however long that takes. "
+                "A time course shows what happens before."
+            )
+        if self.balancer.doubtful:
+            warnings.append(
+                "Passage between the peaks of the distribution is too rare for their weights to be "
+                "computed. A cell stays at the peak that it reaches first."
+            )
+        if self.balancer.error > self.tolerance:
+            warnings.append(
+                "The iteration on the master equation stalled, with a relative error of "
+                f"{self.balancer.error:.1g} or more. Check the result with `simulate`."
+            )
+        trusted = not self.balancer.doubtful
+        return Settled(truncation, max(error, self.balancer.error), tuple(warnings), trusted)
+
+    def _give_up(self, last: Truncation | None, error: float) -> Settled:
+        if last is None:
+            raise too_large("more states", self.most)
+        if last.error > _USELESS:
+            shifts = last.beyond - last.counts.mean(axis=0)
+            name = self.chain.network.names[np.argmax(last.blame @ shifts)]
+            raise too_large(f"more states for '{name}', which may grow without limit", self.most)
+        size = f"is about {error:.1g}" if np.isfinite(error) else "could not be checked"
+        warning = (
+            f"The truncation has not converged within the limit of {self.most:,} states: the "
+            f"relative error {size}, against a tolerance of {self.tolerance:g}."
+        )
+        return Settled(last, error, (warning,), trusted=False)
+
+
+def _compare(new: Truncation, old: Truncation | None) -> tuple[Truncation, float]:
+    """Count the change since the last round as error too."""
+    if old is None:
+        return new, np.inf
+    mean, variance = (
+        np.nan_to_num(np.abs(a - b))
+        for a, b in [(new.mean, old.mean), (new.variance, old.variance)]
+    )
+    scale = np.fmax(new.variance, 1e-12)
+    moved = max((variance / scale).max(), (mean / np.fmax(np.sqrt(scale), np.abs(new.mean))).max())
+    widened = replace(
+        new,
+        mean_error=np.maximum(new.mean_error, mean),
+        variance_error=np.maximum(new.variance_error, variance),
+    )
+    return widened, float(moved)
