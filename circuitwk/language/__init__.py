@@ -6,6 +6,16 @@ turns that and the user's settings into circuits.
 
 from circuitwk.language.loading import example_text, examples, load, parse
 from circuitwk.language.origin import declared_value, read_time
+from circuitwk.language.rewriting import current_text
 from circuitwk.language.text import read_text
 
-__all__ = ["declared_value", "example_text", "examples", "load", "parse", "read_text", "read_time"]
+__all__ = [
+    "current_text",
+    "declared_value",
+    "example_text",
+    "examples",
+    "load",
+    "parse",
+    "read_text",
+    "read_time",
+]

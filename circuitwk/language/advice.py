@@ -1,9 +1,11 @@
 """Says what a statement that does not parse was probably meant to be, and shows that form."""
 
 import re
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Callable, Set
+from contextlib import suppress
 
-from circuitwk.support.errors import Location, Problem, did_you_mean
+from circuitwk.language.units import read_unit
+from circuitwk.support.errors import InputError, Location, Problem, did_you_mean
 
 FORMS = {
     "circuit": 'circuit "My circuit"',
@@ -152,14 +154,11 @@ def _reaction(before: str, after: str) -> Advice:
 
 
 def _mass_action(constants: str) -> str:
-    def rates() -> Iterator[str]:
-        text = constants.strip()
-        for part in (text[1:-1] if re.fullmatch(r"\([^()]*\)", text) else text).split(","):
-            yield f"mass_action({part.strip()})"
-
-    return (
-        ", ".join(rates()) if constants.count("(") <= constants.strip().startswith("(") else "rate"
-    )
+    """Rate constants, as other tools list them, in our form."""
+    listed = re.fullmatch(r"\s*\(?([\w.,\s-]+)\)?\s*", constants)
+    if not listed:
+        return "rate"
+    return ", ".join(f"mass_action({part.strip()})" for part in listed[1].split(","))
 
 
 def _sides(before: str, after: str) -> Advice:
@@ -185,18 +184,28 @@ def _unit(before: str, after: str) -> Advice:
         if not re.search(r"[\w)\]⁰-⁹]\s*$", before):
             return "Square brackets hold a unit.", "For the count of a species, write its name."
         return "A unit stands straight after a number.", f"Multiply instead: (...) * 1 {after}"
-    if number and (word := re.match(r'(?:1\s*/\s*)?[^\W\d][^"“,:@]*', after)):
-        text = word[0].strip()
-        if re.match(r"(?i)x\s*10", text):
-            return "A product is written with '*'.", f"Write, for example, {number[1]}e-3."
-        if text.startswith(("AND", "OR")) or before.startswith("cascade"):
-            return None
-        return (
-            "A unit stands in square brackets, and a product needs '*'.",
-            f"Write '{number[1]} [{text}]' for a unit, or '{number[1]} * {text}' for a product.",
-        )
-    if number and after[:1].isdigit():
+    if not number:
+        return None
+    if found := re.match(r"(?i)x\s*10\s*\^\s*([+-]?\d+)", after):
+        return "A product is written with '*'.", f"Write {number[1]}e{found[1]}."
+    if unit := _leading_unit(after):
+        remedy = f"Write {number[1]} [{unit}]."
+        if re.fullmatch(_WORD, unit):
+            remedy += f" If '{unit}' is a name, write {number[1]} * {unit}."
+        return "A unit stands in square brackets.", remedy
+    if after[:1].isdigit():
         return "A number cannot hold a space.", "Write its digits together."
+    return None
+
+
+def _leading_unit(text: str) -> str | None:
+    """The longest run of words at the start that reads as a unit."""
+    words = re.split(r'["“,:@]', text)[0].split()
+    for length in range(min(len(words), 6), 0, -1):
+        candidate = " ".join(words[:length])
+        with suppress(InputError):
+            if read_unit(candidate).powers:
+                return re.sub(r"^\(([^()]*)\)$", r"\1", candidate)
     return None
 
 

@@ -105,7 +105,7 @@ class Blueprint:
         for name in self.visible:
             rule = self.formulas.rules[name]
             source = settings.get(name, rule.source)
-            if isinstance(source, Amount) and source.scale.unit is rule.scale.unit:
+            if isinstance(source, Amount) and source.scale == rule.scale:
                 shown[name] = source.number
             elif worth := rule.scale.worth(litres):
                 shown[name] = values[name] if worth == 1 else float(f"{values[name] / worth:.15g}")

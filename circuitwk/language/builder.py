@@ -29,6 +29,8 @@ def build(program: Program, settings: Settings, trials: Mapping[str, Unit]) -> B
     """Expand and check a circuit. The settings decide its cascades' lengths and noise sources."""
     problems = Problems()
     with problems.reporting():
+        for mistake in program.mistakes:
+            problems.add(mistake)
         builder = _Builder(program, settings, trials, problems)
         builder.read()
     return builder.blueprint()
@@ -60,7 +62,9 @@ class _Builder:
         """Parameters come first, because they say how many species the cascades have."""
         self._read_parameters()
         self._read_species()
-        self._parameters.define(d.name for d in self._names.declared("let"))
+        laws = (syntax.Invocation(law.name, (), law.name.at) for law in self._names.laws.values())
+        self._parameters.define([*(d.name for d in self._names.declared("let")), *laws])
+        self._read_starts()
         self._read_reactions()
         if not self._problems.found:  # else the reaction that a noise term names may be missing
             for noise in self._all(syntax.Noise):
@@ -93,10 +97,6 @@ class _Builder:
                 elif isinstance(declared, Declaration) and declared.kind == "species":
                     name = declared.name
                     self._species.append(Species(name.text, declared.description, location=name.at))
-        for declared in self._names.declared("species"):
-            if declared.value:
-                with self._problems.noting():
-                    self._read_start(declared.name.text, declared.value)
 
     def _read_lengths(self) -> dict[Name, int]:
         cascades = list(self._all(Cascade))
@@ -126,6 +126,12 @@ class _Builder:
             if other := self._names.values.get(spelling(stage)):
                 message = f"'{stage}' is also a stage of the cascade '{name}'."
                 raise InputError(message, other.name.at, "Rename one of them.")
+
+    def _read_starts(self) -> None:
+        for declared in self._names.declared("species"):
+            if declared.value:
+                with self._problems.noting():
+                    self._read_start(declared.name.text, declared.value)
 
     def _read_start(self, name: str, node: syntax.Node) -> None:
         rule, term = self._parameters.rule(node, "A starting count")

@@ -25,7 +25,7 @@ class Dimension(NamedTuple):
     rigid: Powers = ()
     """What no bare number can make up for: mass, and concentration if there is no volume."""
     volume: Fraction = _NONE
-    """The power of volumes written as such."""
+    """The power of volumes written as such, until a concentration cancels them."""
     bare: bool = False
     """Whether a bare number is a factor."""
     written: Powers | None = None
@@ -62,12 +62,14 @@ def of_unit(unit: Unit, has_volume: bool) -> Dimension:
 @lru_cache(maxsize=512)
 def product(a: Dimension, b: Dimension) -> Dimension:
     unwritten = a.written is None and b.written is None
+    low, high = a.low + b.low, a.high + b.high
+    cancelled = a.written and b.written and low <= 0 <= high
     return Dimension(
         a.time + b.time,
-        a.low + b.low,
-        a.high + b.high,
+        low,
+        high,
         merge(a.rigid + b.rigid),
-        a.volume + b.volume,
+        _NONE if cancelled else a.volume + b.volume,
         a.bare or b.bare,
         None if unwritten else merge((a.written or ()) + (b.written or ())),
     )

@@ -38,16 +38,16 @@ class Parameters:
         self._scope = scope
         self._trials = trials
         self._rules: dict[str, Rule] = {}
-        self._done: set[Name] = set()
         self._volume: tuple[str, ...] = ()
 
     def define(self, wanted: Iterable[Node]) -> None:
         """Read every definition that these expressions need."""
         for declaration in self._scope.names.in_order(wanted):
-            if declaration.name not in self._done:
-                self._done.add(declaration.name)
+            key = spelling(declaration.name.text)
+            known = self._scope.terms.get(key)
+            if known is None or known.varies:  # a cascade's last stage may be known only now
                 with self._scope.problems.noting():
-                    self._scope.terms[spelling(declaration.name.text)] = self._read(declaration)
+                    self._scope.terms[key] = self._read(declaration)
 
     def _read(self, declaration: Declaration) -> Term:
         name, node = declaration.name.text, declaration.value
@@ -88,6 +88,7 @@ class Parameters:
         if isinstance(node, Quantity):
             name, rule = VOLUME, self._literal(node)
         else:
+            self.define([node])
             expr = self._scope.keep(node).expr
             if not isinstance(expr, Param) or expr.name not in self._rules:
                 raise InputError(f"'{node.text}' is not a parameter.", node.at, _VOLUME_FORM)

@@ -21,6 +21,7 @@ from circuitwk.support.errors import InputError, Location, Problem
 _BOUNDARY = re.compile(rf"{STRING}|[(){{}}]|\n|\Z")
 _TOKEN = re.compile(rf"{STRING}|\w+|\S")
 _VISIBLE = re.compile(r"\S")
+_REACTION = re.compile(r'[^="]*@.*', re.S)
 _STATEMENT_SIGN = re.compile(r"->|@|[→⇌]|(?<![<>=!])=(?!=)")
 
 
@@ -29,6 +30,8 @@ class Document(NamedTuple):
     units: list[Unit]
     """Every unit that it writes, in order."""
     tokens: int
+    mistakes: tuple[Problem, ...]
+    """Those inside reactions, which are left for the caller to report."""
 
 
 def parse_document(text: str, file: str, problems: Problems, tokens: int = 0) -> Document:
@@ -44,6 +47,7 @@ class _Reader:
         self._lines = text.split("\n")
         self._starts = [0, *itertools.accumulate(len(line) + 1 for line in self._lines[:-1])]
         self._units: list[Unit] = []
+        self._mistakes: list[Problem] = []
         self._unclosed: dict[int, Location] = {}
 
     def read(self, tokens: int) -> Document:
@@ -51,7 +55,7 @@ class _Reader:
         what = "words, numbers and signs in a circuit"
         remedy = "Cascades and modules say repeated things briefly."
         limits.enforce(tokens, limits.TOKENS, what, Location(self._file, 1), remedy)
-        return Document(self._blocks(), self._units, tokens)
+        return Document(self._blocks(), self._units, tokens, tuple(self._mistakes))
 
     def _locate(self, offset: int, length: int = 1) -> Location:
         row = bisect.bisect_right(self._starts, offset) - 1
@@ -139,20 +143,26 @@ class _Reader:
         return False
 
     def _statement(self, offset: int, code: str, at: Location) -> list[Statement] | None:
-        with self._problems.noting():
-            if opener := self._unclosed.get(offset):
-                raise InputError(
-                    "This parenthesis is never closed.", opener, "Add the missing ')'."
-                )
-            try:
-                tree = parser("circuit").parse(code)
-            except UnexpectedInput as error:
-                raise InputError([self._explain(error, offset, code)]) from None
-            builder = StatementBuilder(lambda start, size: self._locate(offset + start, size), at)
-            statements = builder.build(tree)
-            self._units += builder.units
-            return statements
-        return None
+        try:
+            return self._parse(offset, code, at)
+        except InputError as error:
+            if _REACTION.fullmatch(code) and len(self._mistakes) < limits.PROBLEMS:
+                self._mistakes += error.problems
+            else:
+                self._problems.add(error.problems[0])
+            return None
+
+    def _parse(self, offset: int, code: str, at: Location) -> list[Statement]:
+        if opener := self._unclosed.get(offset):
+            raise InputError("This parenthesis is never closed.", opener, "Add the missing ')'.")
+        try:
+            tree = parser("circuit").parse(code)
+        except UnexpectedInput as error:
+            raise InputError([self._explain(error, offset, code)]) from None
+        builder = StatementBuilder(lambda start, size: self._locate(offset + start, size), at)
+        statements = builder.build(tree)
+        self._units += builder.units
+        return statements
 
     def _explain(self, error: UnexpectedInput, offset: int, code: str) -> Problem:
         place, expected = error.pos_in_stream or 0, set()

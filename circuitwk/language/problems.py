@@ -46,6 +46,7 @@ class Problems:
         except InputError as error:
             for problem in error.problems:
                 self.add(problem)
+            assert self._errors, "a statement was dropped with no mistake to show for it"
 
     @contextmanager
     def reporting(self) -> Iterator[None]:

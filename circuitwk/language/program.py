@@ -11,7 +11,7 @@ from circuitwk.language.problems import Problems
 from circuitwk.language.syntax import Heading, Include, Law, Module, Statement
 from circuitwk.language.text import check_size, read_text, tidy
 from circuitwk.language.units import Unit, compose, read_unit
-from circuitwk.support.errors import InputError, did_you_mean
+from circuitwk.support.errors import InputError, Problem, did_you_mean
 from circuitwk.support.files import shipped
 
 _OVERRIDABLE = ("circuit", "target", "mediator")
@@ -28,6 +28,8 @@ class Program:
     """The units of time that are written anywhere, in order."""
     included: set[str] = field(default_factory=set)
     tokens: int = 0
+    mistakes: tuple[Problem, ...] = ()
+    """Those of reactions that did not parse. They declare nothing, so the rest can be checked."""
 
     def extended(self, text: str, file: str, folder: Path) -> "Program":
         """With the statements of one more text, whose includes are looked for in `folder`."""
@@ -42,6 +44,8 @@ class Program:
         problems, itself = Problems(), _identity(folder / os.path.basename(file))
         with problems.reporting():
             program._read(tidy(text), file, folder, (itself,), problems)
+            for mistake in program.mistakes if problems.found else ():
+                problems.add(mistake)
         return program
 
     def _read(
@@ -49,6 +53,7 @@ class Program:
     ) -> None:
         document = parse_document(text, file, problems, self.tokens)
         self.tokens = document.tokens
+        self.mistakes += document.mistakes
         for name in dict.fromkeys(name for unit in document.units for name, _ in unit.powers):
             self._note_clock(name)
         nested = len(chain) > 1

@@ -12,7 +12,7 @@ from circuitwk.language.scope import TOP, Context, Scope, count_of
 from circuitwk.language.terms import Term, require, shown
 from circuitwk.language.text import spelling
 from circuitwk.language.unknown import unknown_module
-from circuitwk.model.expression import Call, Count, Expr, Number, mul, species_in
+from circuitwk.model.expression import Call, Count, Expr, Number, Param, map_leaves, mul, species_in
 from circuitwk.model.network import Burst, Reaction
 from circuitwk.support.errors import InputError, Location
 
@@ -130,7 +130,7 @@ class Reactions:
     ) -> Reaction:
         rate = self._scope.keep(node, Context(context.local, reactants))
         reaction = Reaction(reactants, products, rate.expr, bursts, location=at)
-        self._check_reactants(reaction, node.at)
+        self._check_reactants(reaction, context, node.at)
         remedy = "Check the units of its constants: [1/h] or [nM/h] for a source, [1/h] for decay."
         require(rate, dimensions.RATE, "A rate must be molecules per time", node.at, remedy)
         _check_order(reaction, rate, node.at)
@@ -141,23 +141,27 @@ class Reactions:
             self._scope.problems.warn("This reaction changes nothing.", at)
         return reaction
 
-    def _check_reactants(self, reaction: Reaction, at: Location) -> None:
+    def _check_reactants(self, reaction: Reaction, context: Context, at: Location) -> None:
         read = set(species_in(reaction.rate)) if reaction.reactants else set()
         ignored = [name for name, _ in reaction.reactants if name not in read]
         if not ignored:
             return
-        fixed = shown(mul(reaction.rate, *map(Count, ignored)))
-        change = reaction.change
-        if used := [name for name in ignored if change.get(name, 0) < 0]:
+        local = {term.expr: Param(name) for name, term in context.local.items() if term.varies}
+
+        def written(expr: Expr) -> str:
+            return shown(map_leaves(expr, lambda leaf: local.get(leaf, leaf)))
+
+        fixed, change = written(mul(reaction.rate, *map(Count, ignored))), reaction.change
+        if used := [written(Count(name)) for name in ignored if change.get(name, 0) < 0]:
             remedy = f"What follows '@' is the whole propensity. Write '{fixed}'"
             if not read:
-                remedy += f" or 'mass_action({shown(reaction.rate)})'"
+                remedy += f" or 'mass_action({written(reaction.rate)})'"
             remedy += f". For removal at a steady pace, multiply by step({used[0]})."
             message = f"This rate ignores '{used[0]}', which the reaction uses up."
             raise InputError(message, at, remedy)
         self._scope.problems.warn(
-            f"This rate ignores '{ignored[0]}', though the reaction cannot fire without it. "
-            f"For a rate per molecule, write '{fixed}'.",
+            f"This rate ignores '{written(Count(ignored[0]))}', though the reaction cannot fire "
+            f"without it. For a rate per molecule, write '{fixed}'.",
             at,
         )
 

@@ -1,5 +1,6 @@
 """What to say about a name that nothing declares."""
 
+import re
 from collections.abc import Sequence
 
 from circuitwk.language.names import BUILT_IN, Names
@@ -35,8 +36,8 @@ def unknown_name(name: Name, known: Sequence[str], names: Names, as_species: boo
     before = name.at.text[: name.at.column - 1].rstrip()
     if as_species and text.lower() in _EMPTY:
         remedy = "For nothing, leave the side empty, or write 0 or ∅."
-    elif text in _TIME_UNITS and before.endswith("/"):
-        remedy = f"If it is a unit, it stands in square brackets: 2 [1/{text}]"
+    elif text in _TIME_UNITS and (number := re.search(r"([\d.]+(e-?\d+)?)\s*/$", before[-40:])):
+        remedy = f"If it is a unit, it stands in square brackets: {number[1]} [1/{text}]"
     elif text in names.laws or text in BUILT_IN:
         remedy = f"As a function, it needs its arguments: {text}(...)"
     elif text in _ELSEWHERE and not as_species:
