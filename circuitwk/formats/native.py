@@ -1,0 +1,78 @@
+"""The optional native libraries: whether they are there, and the jobs they do in isolation."""
+
+import importlib.util
+import re
+
+from circuitwk.formats import isolated, limits
+from circuitwk.support.errors import InputError, Location
+
+_IMPORT = re.compile("import", re.IGNORECASE)
+_DISGUISE = "Qz7disguised7zQ"
+_COMMENT_OR_STRING = re.compile(r'(?:#|//)[^\n]*|/\*.*?(?:\*/|\Z)|```.*?(?:```|\Z)|"[^"]*"', re.S)
+_FAULT = re.compile(r"Error in model string, line (\d+):\s*(.*)", re.S)
+
+
+def require(module: str, job: str) -> None:
+    """Explain how to get a library of the `sbml` extra if it is missing."""
+    if importlib.util.find_spec(module) is None:
+        raise InputError(
+            f"{job} needs circuitwk's 'sbml' extra, which is not installed.",
+            remedy='In the circuitwk checkout, run: pip install ".[sbml]"\n'
+            "  Anywhere else: pip install python-libsbml antimony",
+        )
+
+
+def antimony_to_sbml(text: str, file: str) -> str:
+    """The main model of an Antimony text as flat SBML. No other file is read."""
+    require("antimony", "Reading Antimony")
+    code, lines = antimony_code(text), text.split("\n")
+    if found := re.search(r"\bimport\b", code):
+        raise InputError(
+            "This Antimony model imports another file, and circuitwk reads only the one named.",
+            line_of(lines, file, code.count("\n", 0, found.start()) + 1),
+            "Paste the imported model into this file.",
+        )
+    # Whatever libAntimony takes for a comment or a string, it never sees the keyword.
+    answer = _expand("antimony", _IMPORT.sub(rf"\g<0>{_DISGUISE}", text) + "\n", file)
+    answer = {key: value.replace(_DISGUISE, "") for key, value in answer.items()}
+    if "sbml" in answer:
+        return answer["sbml"]
+    fault = _FAULT.match(answer["error"])
+    cause = " ".join((fault[2] if fault else answer["error"]).split())[:300]
+    raise InputError(
+        f"'{file}' is not valid Antimony: {cause}",
+        line_of(lines, file, int(fault[1])) if fault else None,
+        "If it is in circuitwk's own language, end its name with .cwk.",
+    )
+
+
+def flatten_submodels(text: str, file: str) -> str:
+    """SBML that uses the comp package, as one flat model."""
+    answer = _expand("flatten", text, file)
+    if "sbml" not in answer:
+        raise InputError(
+            f"The submodels of '{file}' cannot be put together: {answer['error'][:300]}",
+            remedy="Export a flat model from the tool that made it.",
+        )
+    return answer["sbml"]
+
+
+def _expand(job: str, text: str, file: str) -> dict[str, str]:
+    answer = isolated.expand(job, text, limits.EXPANSION_SECONDS, limits.EXPANSION_BYTES)
+    if answer is None:
+        raise InputError(
+            f"'{file}' could not be expanded within the limits of {limits.EXPANSION_SECONDS} s "
+            f"and {limits.EXPANSION_BYTES // 10**6} MB.",
+            remedy="Look for modules or formulas that multiply themselves, or are nested deeply.",
+        )
+    return answer
+
+
+def antimony_code(text: str) -> str:
+    """The text without its comments and strings, line for line."""
+    return _COMMENT_OR_STRING.sub(lambda found: "\n" * found[0].count("\n"), text)
+
+
+def line_of(lines: list[str], file: str, number: int) -> Location:
+    line = lines[min(max(number, 1), len(lines)) - 1]
+    return Location(file, number, 1, len(line), line)

@@ -1,0 +1,1 @@
+"""Everything that touches libSBML's objects."""

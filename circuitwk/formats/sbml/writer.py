@@ -1,0 +1,279 @@
+"""A circuit as SBML Level 3, in molecules and the circuit's time unit."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import libsbml
+
+from circuitwk.formats.names import Names
+from circuitwk.formats.notes import Notes
+from circuitwk.formats.sbml import dialect
+from circuitwk.formats.sbml.nodes import Nodes
+from circuitwk.formats.translate.algebra import powers
+from circuitwk.model.circuit import Circuit
+from circuitwk.model.evaluate import evaluate
+from circuitwk.model.expression import (
+    Count,
+    Expr,
+    Number,
+    Param,
+    Time,
+    call,
+    map_leaves,
+    parameters_in,
+    species_in,
+)
+from circuitwk.model.network import Event, Parameter, Reaction
+from circuitwk.model.printing import reaction_name
+from circuitwk.support.errors import InputError, Problem, printable
+
+
+def write(circuit: Circuit, seconds: float | None, notes: Notes) -> str:
+    """`seconds` is the length of the circuit's time unit, if it has one."""
+    bursts = [
+        Problem(
+            f"SBML cannot express the {reaction.bursts[0].kind} burst of "
+            f"'{reaction_name(reaction)}', whose size is random.",
+            reaction.location,
+            "Model it with a short-lived messenger, or keep the circuit as a .cwk file.",
+        )
+        for reaction in circuit._network.reactions
+        if reaction.bursts
+    ]
+    if bursts:
+        raise InputError(bursts[:10])
+    return _Writer(circuit, notes).write(seconds)
+
+
+class _Writer:
+    def __init__(self, circuit: Circuit, notes: Notes) -> None:
+        self.circuit, self.network, self.notes = circuit, circuit._network, notes
+        network = self.network
+        self.document = libsbml.SBMLDocument(3, 2)
+        self.model = self.document.createModel()
+        self.assigned = {target.name for event in network.events for target, _ in event.assignments}
+        self.following = set(self.assigned)
+        self.hidden: dict[str, Expr] = {}
+        """What stands in the place of each parameter that the expansion made."""
+        self.definitions: dict[str, Expr] = {}
+        for parameter in network.parameters:
+            self._define(parameter)
+
+        visible = [p.name for p in network.parameters if not p.hidden]
+        names = [*network.names, *visible, *(output.name for output in network.outputs)]
+        self.taken = Names(name for name in names if _sid(name) == name)
+        self.ids = {n: n if _sid(n) == n else self.taken.fresh(_sid(n)) for n in names}
+        self.nodes = Nodes(self.model, self.ids, self.taken)
+        self.home = self.taken.fresh("cell")
+
+    def write(self, seconds: float | None) -> str:
+        circuit, network, model = self.circuit, self.network, self.model
+        model.setId(self.taken.fresh(_sid(circuit.name)))
+        model.setName(_text(circuit.name))
+        self._units(seconds)
+        self._species()
+        self._parameters()
+        for output in network.outputs:
+            self._variable(output.name, constant=False)
+            self._rule(output.name, output.value)
+        for position, reaction in enumerate(network.reactions, 1):
+            self._reaction(reaction, position)
+        for position, event in enumerate(network.events):
+            self._event(event, position)
+        renamed = {sid: name for name, sid in self.ids.items() if sid != name}
+        target, mediator = (
+            self.ids.get(name or "", "") for name in (circuit.target, circuit.mediator)
+        )
+        dialect.Annotation(target, mediator, renamed).write(model)
+        self.notes.add(
+            "SBML ids are plain ASCII, so these have another id and get their name back on "
+            "import: {}.",
+            *(f"{name} is {sid}" for sid, name in renamed.items()),
+        )
+        if "falling" in self.nodes.functions:
+            self.notes.add(
+                "Mass action with a repeated reactant is written as k * X^n, as in the rate "
+                "equations. circuitwk reads it back as k * X * (X - 1) * ..., which other "
+                "stochastic simulators will not."
+            )
+        return str(libsbml.writeSBMLToString(self.document))
+
+    def _define(self, parameter: Parameter) -> None:
+        """Keep a definition if it is in force and has other parameters in it."""
+        name, values = parameter.name, self.circuit._values
+        definition = self._plain(parameter.definition)
+        reads = parameters_in(definition)
+        in_force = math.isclose(evaluate(definition, values), values[name], rel_tol=1e-12)
+        if in_force and not self.following.isdisjoint(reads):
+            self.following.add(name)
+        if parameter.hidden:
+            self.hidden[name] = definition if name in self.following else Number(values[name])
+        elif in_force and reads:
+            self.definitions[name] = definition
+
+    def _plain(self, expr: Expr) -> Expr:
+        return map_leaves(
+            expr, lambda leaf: self.hidden.get(leaf.name, leaf) if isinstance(leaf, Param) else leaf
+        )
+
+    def _units(self, seconds: float | None) -> None:
+        model, litres = self.model, self.circuit._volume
+        model.setSubstanceUnits("item")
+        model.setExtentUnits("item")
+        if seconds is not None:
+            model.setTimeUnits(self._unit("time_unit", libsbml.UNIT_KIND_SECOND, seconds))
+        if litres is not None:
+            # With a size of 1, a tool that shows concentrations shows the counts.
+            model.setVolumeUnits(self._unit("cell_volume", libsbml.UNIT_KIND_LITRE, litres))
+        compartment = model.createCompartment()
+        compartment.setId(self.home)
+        compartment.setSpatialDimensions(3)
+        compartment.setSize(1.0)
+        compartment.setConstant(True)
+
+    def _unit(self, sid: str, kind: int, multiplier: float) -> str:
+        definition = self.model.createUnitDefinition()
+        definition.setId(sid)
+        unit = definition.createUnit()
+        unit.initDefaults()
+        unit.setKind(kind)
+        unit.setMultiplier(multiplier)
+        return sid
+
+    def _species(self) -> None:
+        starts = dict(zip(self.network.names, self.circuit._initial, strict=True))
+        for source in self.network.noise:
+            starts[source.name] = round(self.circuit._values[source.mean])
+            self.notes.add(
+                "Each noise term is now an ordinary birth-death species, which starts at its "
+                "mean and no longer follows its strength or cv: {}.",
+                source.name,
+            )
+        for species in self.network.species:
+            element = self.model.createSpecies()
+            self._identify(element, species.name, species.description)
+            element.setCompartment(self.home)
+            element.setInitialAmount(float(starts[species.name]))
+            element.setHasOnlySubstanceUnits(True)
+            element.setBoundaryCondition(False)
+            element.setConstant(False)
+
+    def _formulas(self) -> Iterable[Expr]:
+        yield from (reaction.rate for reaction in self.network.reactions)
+        yield from (output.value for output in self.network.outputs)
+        for event in self.network.events:
+            yield event.condition
+            yield from (part for assignment in event.assignments for part in assignment)
+
+    def _parameters(self) -> None:
+        visible = [parameter for parameter in self.network.parameters if not parameter.hidden]
+        used = {
+            name for formula in self._formulas() for name in parameters_in(self._plain(formula))
+        }
+        for parameter in reversed(visible):
+            if parameter.name in used and parameter.name in self.definitions:
+                used.update(parameters_in(self.definitions[parameter.name]))
+        for parameter in visible:
+            if parameter.name in used:
+                self._parameter(parameter)
+            else:
+                self.notes.add(
+                    "These parameters are left out, since any effect that they have is part of "
+                    "the model's numbers and structure: {}.",
+                    parameter.name,
+                )
+
+    def _parameter(self, parameter: Parameter) -> None:
+        name, value = parameter.name, self.circuit._values[parameter.name]
+        element = self._variable(name, name not in self.following, parameter.description)
+        element.setValue(value)
+        if not math.isclose(value, self.circuit.parameters[name], rel_tol=1e-12):
+            self.notes.add(
+                "These parameters are converted from their declared units to molecules and the "
+                "time unit: {}.",
+                name,
+            )
+        if name in self.following - self.assigned:
+            self._rule(name, self.definitions[name])
+        elif name in self.definitions:
+            assignment = self.model.createInitialAssignment()
+            assignment.setSymbol(self.ids[name])
+            assignment.setMath(self.nodes.number(self.definitions[name]))
+
+    def _variable(self, name: str, constant: bool, description: str = "") -> Any:
+        element = self.model.createParameter()
+        self._identify(element, name, description)
+        element.setConstant(constant)
+        return element
+
+    def _identify(self, element: Any, name: str, description: str) -> None:
+        element.setId(self.ids[name])
+        if description:
+            element.setName(_text(description))
+
+    def _rule(self, name: str, formula: Expr) -> None:
+        rule = self.model.createAssignmentRule()
+        rule.setVariable(self.ids[name])
+        rule.setMath(self.nodes.number(self._plain(formula)))
+
+    def _reaction(self, reaction: Reaction, position: int) -> None:
+        element = self.model.createReaction()
+        element.setId(self.taken.fresh(_sid(reaction.label or f"reaction_{position}")))
+        element.setReversible(False)
+        for side, create in (
+            (reaction.reactants, element.createReactant),
+            (reaction.products, element.createProduct),
+        ):
+            for name, number in side:
+                reference = create()
+                reference.setSpecies(self.ids[name])
+                reference.setStoichiometry(number)
+                reference.setConstant(True)
+        listed = dict(reaction.reactants + reaction.products)
+        for name in species_in(reaction.rate):
+            if name not in listed:
+                element.createModifier().setSpecies(self.ids[name])
+        element.createKineticLaw().setMath(self.nodes.number(self._plain(reaction.rate)))
+        if any(powers(reaction.rate, Count(name)) < need for name, need in reaction.reactants):
+            self.notes.add(
+                "Other tools may fire these reactions without their reactants, since the rate "
+                "may not be 0 then: {}.",
+                element.getId(),
+            )
+
+    def _event(self, event: Event, position: int) -> None:
+        element = self.model.createEvent()
+        element.setId(self.taken.fresh(f"event_{position + 1}"))
+        element.setUseValuesFromTriggerTime(False)
+        condition = call("ge", Time(), event.condition) if event.kind == "at" else event.condition
+        trigger = element.createTrigger()
+        trigger.setInitialValue(False)
+        trigger.setPersistent(True)
+        trigger.setMath(self.nodes.truth(self._plain(condition)))
+        if (events := len(self.network.events)) > 1:
+            element.createPriority().setMath(self.nodes.number(Number(events - position)))
+        for target, value in event.assignments:
+            assignment = element.createEventAssignment()
+            assignment.setVariable(self.ids[target.name])
+            assignment.setMath(self.nodes.number(self._plain(value)))
+
+
+def _sid(name: str) -> str:
+    """The nearest SBML id to a name, with Greek letters spelled out."""
+
+    def spell(found: re.Match[str]) -> str:
+        words = unicodedata.name(found[0], "").split()
+        if words[:1] != ["GREEK"]:
+            return "" if unicodedata.combining(found[0]) else "_"
+        return words[-1].capitalize() if "CAPITAL" in words else words[-1].lower()
+
+    sid = re.sub(r"[^A-Za-z0-9_]", spell, unicodedata.normalize("NFKD", name))
+    return sid if sid.isidentifier() else f"_{sid}"
+
+
+def _text(text: str) -> str:
+    """Text that XML 1.0 can hold."""
+    return "".join(char for char in printable(" ".join(text.split())) if char.isprintable())

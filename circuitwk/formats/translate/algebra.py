@@ -1,0 +1,83 @@
+"""Small rearrangements of formulas, which keep their value and, where they can, their look."""
+
+from collections.abc import Iterable
+
+from circuitwk.model.expression import ONE, ZERO, Call, Expr, Number, add, call, mul
+
+Term = tuple[bool, Expr]
+"""Whether it is subtracted, and its size."""
+
+
+def terms(expr: Expr, minus: bool = False) -> list[Term]:
+    """The terms of a sum, through any brackets that only add or negate."""
+    match expr:
+        case Call("add", parts):
+            return [term for part in parts for term in terms(part, minus)]
+        case Call("neg", (part,)):
+            return terms(part, not minus)
+        case Number(value) if value < 0:
+            return [(not minus, Number(-value))]
+    return [(minus, expr)]
+
+
+def total(parts: Iterable[Term]) -> Expr:
+    return add(*(call("neg", part) if minus else part for minus, part in parts if part != ZERO))
+
+
+def factors(expr: Expr) -> tuple[list[Expr], list[Expr]]:
+    """The factors above and below the line."""
+    match expr:
+        case Call("mul", parts):
+            pairs = [factors(part) for part in parts]
+            return [f for top, _ in pairs for f in top], [f for _, low in pairs for f in low]
+        case Call("div", (numerator, denominator)):
+            (top, low), (under, over) = factors(numerator), factors(denominator)
+            return top + over, low + under
+    return [expr], []
+
+
+def quotient(top: Iterable[Expr], bottom: Iterable[Expr] = ()) -> Expr:
+    top = list(top)
+    if ZERO in top:
+        return ZERO
+    below = mul(*bottom)
+    return mul(*top) if below == ONE else call("div", mul(*top), below)
+
+
+def powers(expr: Expr, base: Expr) -> int:
+    """How many of a reactant must be present for `expr` not to be 0, as far as its factors show.
+
+    That is 1 for `k * X` and for `k * X^2`, and 2 for `k * X * (X - 1)`.
+    """
+    top, _ = factors(expr)
+    for factor in top:
+        if isinstance(factor, Call) and factor.op == "falling" and factor.args[0] == base:
+            return int(factor.args[1].value) if isinstance(factor.args[1], Number) else 1
+    if not any(_vanishes(factor, base) for factor in top):
+        return 0
+    order = 1
+    while add(base, call("neg", Number(order))) in top:
+        order += 1
+    return order
+
+
+def _vanishes(factor: Expr, base: Expr) -> bool:
+    match factor:
+        case Call("pow", (_, Number(exponent))) if exponent <= 0:
+            return False
+        case Call("pow" | "sqrt" | "neg" | "activate" | "step", (inner, *_)):
+            return powers(inner, base) > 0
+        case Call("add", parts):
+            return all(powers(part, base) for part in parts)
+    return factor == base
+
+
+def combinations(factor: Expr, top: list[Expr]) -> tuple[Expr, Number] | None:
+    """`X` and `2`, if `factor` is the `X - 2` of a product `X * (X - 1) * (X - 2)`."""
+    match terms(factor):
+        case [(False, base), (True, Number(fewer) as number)] if fewer in range(1, 100):
+            counted = factors(base)[0]
+            before = total([(False, base), (True, Number(fewer - 1))])
+            if before in top or (fewer == 1 and all(part in top for part in counted)):
+                return base, number
+    return None

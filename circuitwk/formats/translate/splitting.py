@@ -1,0 +1,247 @@
+"""Splits a net rate into the forward and backward rates that make its noise.
+
+The rate equations cannot tell `a - b` from `(a + c) - (b + c)`, so the split goes by how the law
+is written. A minus sign marks a backward rate unless it is one of these:
+
+- a count of combinations, `X * (X - 1)`;
+- a complement that is never negative, `1 - X^n / (K^n + X^n)`;
+- the free part of a pool, `(total - 2 * X)`.
+"""
+
+import zlib
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from circuitwk.formats.translate.algebra import (
+    Term,
+    combinations,
+    factors,
+    powers,
+    quotient,
+    terms,
+    total,
+)
+from circuitwk.formats.translate.quantities import Quantities
+from circuitwk.formats.translate.source import Compartment, Process
+from circuitwk.model.evaluate import evaluate
+from circuitwk.model.expression import (
+    ZERO,
+    Call,
+    Expr,
+    Number,
+    Param,
+    call,
+    parameters_in,
+    walk,
+)
+
+_SAMPLES = 400
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Split:
+    forward: Expr
+    backward: Expr = ZERO
+    guessed: bool = False
+    """Whether the backward rate does not look like the reverse of the reaction."""
+    kept: bool = False
+    """Whether a difference that might be a net rate was left whole."""
+
+
+class Signs:
+    """Finds the sign of a formula by trying it on states that span many decades.
+
+    A parameter at 0 is tried at 1, since a backward rate must be there when a user turns it on.
+    """
+
+    def __init__(self, quantities: Quantities, whole: bool) -> None:
+        self._time = self._draw("time", whole)
+        self._values: dict[str, Any] = {}
+        for name in quantities.order:
+            formula = quantities.formula(name)
+            if name in quantities.species:
+                self._values[name] = self._draw(name, whole)
+            elif quantities.all[name].ruled:
+                self._values[name] = self._at(formula)
+            else:
+                self._values[name] = quantities.start[name] or 1.0
+
+    def never_negative(self, parts: list[Term]) -> bool:
+        values = [self._at(part) * (-1.0 if minus else 1.0) for minus, part in parts]
+        with np.errstate(all="ignore"):
+            return not np.any(sum(values) < -_ROUNDING * sum(map(abs, values)))
+
+    def is_negative(self, expr: Expr) -> bool:
+        values = self._at(expr)
+        return bool(np.any(values < 0) and not np.any(values > 0))
+
+    def _at(self, expr: Expr) -> Any:
+        return evaluate(expr, self._values, time=self._time, continuous=True)
+
+    @staticmethod
+    def _draw(name: str, whole: bool) -> Any:
+        random = np.random.default_rng(zlib.crc32(name.encode()))
+        span = np.resize([1.0, 3.0, 8.0, 25.0], _SAMPLES)
+        values = 10.0 ** (span * random.uniform(-1, 1, _SAMPLES))
+        return np.round(values) if whole else values
+
+
+class Splitter:
+    def __init__(self, quantities: Quantities, processes: list[Process]) -> None:
+        self._quantities = quantities
+        self._signs, self._whole = Signs(quantities, False), Signs(quantities, True)
+        self._removals = Counter(name for p in processes for name in _removable(p))
+
+    def split(self, process: Process) -> Split:
+        """The two rates whose difference is the law of `process`."""
+        left, right = dict(process.reactants), dict(process.products)
+        self._reactants = [Param(name) for name in left]
+        self._products = [
+            Param(name)
+            for name in right
+            if name not in left or self._gain(left[name], right[name]) > 0
+        ]
+        self._own = _removable(process)
+        self._kept = False
+        forward, backward = self._parts(process.law, outermost=True, alone=True)
+        if backward == ZERO:
+            forward = process.law
+        plain = all(self._reverses(part) for _, part in terms(backward))
+        return Split(forward, backward, backward != ZERO and not plain, self._kept)
+
+    def _gain(self, used: Expr, made: Expr) -> float:
+        return self._quantities.value(made) - self._quantities.value(used)
+
+    def _parts(self, expr: Expr, outermost: bool, alone: bool) -> tuple[Expr, Expr]:
+        """`outermost`: only sizes multiply it. `alone`: no other term of the law is subtracted."""
+        match expr:
+            case Param(name) if name in self._quantities.lets:
+                parts = self._parts(self._quantities.written_out(name), outermost, alone)
+                return (expr, ZERO) if parts[1] == ZERO else parts
+            case Call("add" | "neg") if outermost or self._quantities.varies(expr):
+                return self._sum(terms(expr), outermost, alone)
+            case Call("mul" | "div"):
+                return self._product(expr, outermost, alone)
+            case Call("if", (test, yes, no)):
+                first, second = (self._parts(part, outermost, alone) for part in (yes, no))
+                forward, backward = (
+                    ZERO if a == b == ZERO else call("if", test, a, b)
+                    for a, b in zip(first, second, strict=True)
+                )
+                return forward, backward
+        if self._signs.is_negative(expr):
+            return ZERO, total((not minus, part) for minus, part in terms(expr))
+        self._kept |= not self._signs.never_negative([(False, expr)])
+        return expr, ZERO
+
+    def _product(self, expr: Expr, outermost: bool, alone: bool) -> tuple[Expr, Expr]:
+        top, bottom = factors(expr)
+        inner = [factor for factor in top if not self._is_size(factor)]
+        outermost = outermost and len(inner) == 1 and all(map(self._is_size, bottom))
+        differences = [f for f in top if len(terms(f)) > 1 and any(m for m, _ in terms(f))]
+        alone = alone and sum(map(self._quantities.varies, differences)) < 2
+        parts = [
+            (factor, ZERO) if combinations(factor, top) else self._parts(factor, outermost, alone)
+            for factor in top
+        ]
+        two_way = [k for k, pair in enumerate(parts) if ZERO not in pair]
+        if len(two_way) > 1:
+            self._kept = True
+            return expr, ZERO
+        flips = sum(pair[0] == ZERO != pair[1] for pair in parts)
+        if bottom and self._signs.is_negative(quotient(bottom)):
+            flips, bottom = flips + 1, [call("neg", quotient(bottom))]
+        sizes = [backward if forward == ZERO else forward for forward, backward in parts]
+        forward, backward = quotient(sizes, bottom), ZERO
+        for position in two_way:
+            sizes[position] = parts[position][1]
+            backward = quotient(sizes, bottom)
+        return (backward, forward) if flips % 2 else (forward, backward)
+
+    def _sum(self, signed: list[Term], outermost: bool, alone: bool) -> tuple[Expr, Expr]:
+        alone_inside = alone and not any(minus for minus, _ in signed)
+        gains: list[Term] = []
+        losses: list[Expr] = []
+        for minus, part in signed:
+            pair = self._parts(part, outermost and len(signed) == 1, alone_inside)
+            gain, loss = pair[::-1] if minus else pair
+            gains += [(False, gain)] if gain != ZERO else []
+            losses += [loss] if loss != ZERO else []
+        if gains and losses and not outermost and self._is_pool(gains, losses, alone):
+            self._kept = True
+            return total(signed), ZERO
+        backward: list[Term] = []
+        for loss in losses:
+            if gains and self._is_complement(gains, loss):
+                gains.append((True, loss))
+            else:
+                backward.append((False, loss))
+        return total(gains), total(backward)
+
+    def _is_complement(self, gains: list[Term], loss: Expr) -> bool:
+        """Whether taking `loss` from the forward rate can never make it negative."""
+        top, bottom = factors(loss)
+        varying = [factor for factor in top + bottom if self._quantities.varies(factor)]
+        if len(varying) == 1 and varying[0] in top and varying[0] in self._products:
+            return False
+        read = {name for _, part in gains for name in parameters_in(part)}
+        if not self._quantities.varies(loss) and any(p.name in read for p in self._reactants):
+            return False
+        difference = [*gains, (True, loss)]
+        if self._signs.never_negative(difference):
+            self._kept |= self._reverses(loss) and not self._shares_factor(gains, loss)
+            return True
+        names = parameters_in(total(difference))
+        one_species = sum(self._quantities.varies(Param(name)) for name in names) == 1
+        return one_species and self._whole.never_negative(difference)
+
+    @staticmethod
+    def _shares_factor(gains: list[Term], loss: Expr) -> bool:
+        """Whether it has the form `1 - fraction` or `V - V * fraction`."""
+        top, _ = factors(loss)
+        return any(isinstance(gain, Number) or gain in top for _, gain in gains)
+
+    def _is_pool(self, gains: list[Term], losses: list[Expr], alone: bool) -> bool:
+        """Whether a difference in brackets is an amount, rather than a driving force."""
+        gain, loss = total(gains), total((False, part) for part in losses)
+        if self._signs.never_negative([*gains, (True, loss)]):
+            return False
+        driven = any(powers(gain, reactant) for reactant in self._reactants)
+        dynamic = any(self._quantities.varies(product) for product in self._products)
+        if not all(map(self._reverses, losses)) or not (dynamic or driven):
+            return not driven or self._quantities.varies(loss)
+        if driven or not all(map(self._is_multiple, losses)):
+            return False
+        # If nothing else can remove the product, the rate must come to rest at 0.
+        names = parameters_in(loss)
+        return not alone or any(self._removals[name] > (name in self._own) for name in names)
+
+    def _reverses(self, loss: Expr) -> bool:
+        """Whether a rate is 0 without the products, as that of the reverse reaction would be."""
+        products = [p for p in self._products if p.name in self._quantities.species]
+        if not products:
+            return not any(powers(loss, r) for r in self._reactants if self._quantities.varies(r))
+        return any(powers(loss, product) for product in products)
+
+    def _is_multiple(self, expr: Expr) -> bool:
+        top, bottom = factors(expr)
+        return sum(not self._is_size(factor) for factor in top + bottom) == 1 and any(
+            isinstance(factor, Param) and factor.name in self._quantities.species for factor in top
+        )
+
+    def _is_size(self, expr: Expr) -> bool:
+        if isinstance(expr, Param):
+            return isinstance(self._quantities.all[expr.name], Compartment)
+        return isinstance(expr, Number)
+
+
+def _removable(process: Process) -> set[str]:
+    """The species that a reaction can use up, in one direction or the other."""
+    left, right = dict(process.reactants), dict(process.products)
+    two_way = any(isinstance(node, Call) and node.op == "neg" for node in walk(process.law))
+    sides = (left | right) if two_way else left
+    return {name for name in sides if left.get(name) != right.get(name)}
