@@ -1,0 +1,7 @@
+"""Exact stochastic simulation by Gillespie's direct method, in generated Numba kernels."""
+
+from circuitwk.exact.gillespie.budget import stationary_seconds, useful_steps
+from circuitwk.exact.gillespie.course import simulate_course
+from circuitwk.exact.gillespie.stationary import simulate_stationary
+
+__all__ = ["simulate_course", "simulate_stationary", "stationary_seconds", "useful_steps"]

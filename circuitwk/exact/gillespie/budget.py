@@ -1,0 +1,75 @@
+"""How long a stationary run must be, and how long that takes. Nothing here needs Numba."""
+
+import math
+
+import numpy as np
+
+from circuitwk.exact.gillespie.kernel import Kernel, choose_kernel
+from circuitwk.exact.gillespie.program import for_averages
+from circuitwk.exact.hints import Hints
+from circuitwk.model.circuit import Circuit
+from circuitwk.model.evaluate import evaluate
+
+STRETCHES = 32
+"""A run is kept in at most this many equal stretches, to find where its burn-in ends."""
+BURN_IN = 10.0
+"""In relaxation times."""
+LONGEST_UNASKED_SECONDS = 3600.0
+_USEFUL_LENGTH = 60.0  # Relaxation times for each replica, with the burn-in
+_FEWEST_STEPS = 4096
+_DEFAULT_SECONDS = 0.5
+_MOST_REPLICAS = 1024
+
+
+def useful_steps(circuit: Circuit, hints: Hints) -> int:
+    """The fewest firings that give a meaningful stationary answer, burn-in included."""
+    return _fewest_replicas(_kernel(circuit)) * _steps_of_a_replica(circuit, hints)
+
+
+def default_steps(circuit: Circuit, hints: Hints) -> int:
+    affordable = _DEFAULT_SECONDS / _kernel(circuit).seconds_per_firing
+    return max(useful_steps(circuit, hints), int(float(f"{affordable:.0e}")))
+
+
+def stationary_seconds(circuit: Circuit, hints: Hints, steps: int | None = None) -> float:
+    """A fixed estimate for one core, which always counts the time to compile."""
+    kernel = _kernel(circuit)
+    steps = default_steps(circuit, hints) if steps is None else steps
+    return kernel.seconds_to_compile + min(steps, 10**300) * kernel.seconds_per_firing
+
+
+def replica_count(circuit: Circuit, hints: Hints, steps: int) -> int:
+    """More replicas can use more workers, but each must be long enough to mix."""
+    kernel = _kernel(circuit)
+    replicas = _fewest_replicas(kernel)
+    # Without a relaxation time, length is worth more than numbers.
+    ample = max(50 * _steps_of_a_replica(circuit, hints), kernel.steps_in(0.5))
+    while hints.relaxation_time and replicas < _MOST_REPLICAS and steps >= 2 * replicas * ample:
+        replicas *= 2
+    return replicas
+
+
+def _kernel(circuit: Circuit) -> Kernel:
+    return choose_kernel(circuit._network.derived(for_averages))
+
+
+def _fewest_replicas(kernel: Kernel) -> int:
+    return 64 if kernel.width > 1 else 16
+
+
+def _steps_of_a_replica(circuit: Circuit, hints: Hints) -> int:
+    firings = _USEFUL_LENGTH * (hints.relaxation_time or 0.0) * _total_rate(circuit, hints)
+    return max(_FEWEST_STEPS, math.ceil(min(firings, 1e290)))
+
+
+def _total_rate(circuit: Circuit, hints: Hints) -> float:
+    network = circuit._network
+    if hints.stable_states:
+        state = hints.stable_states[0]
+    else:
+        state = np.array(circuit._initial) if hints.extent is None else hints.extent / 4
+    counts = dict(zip(network.names, state, strict=True))
+    rates = np.array(
+        [evaluate(r.rate, circuit._values, counts, continuous=True) for r in network.reactions]
+    )
+    return float(rates[(rates > 0.0) & (rates < 1e290)].sum())

@@ -1,0 +1,107 @@
+"""Time averages over independent replicas, with errors from the spread between them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from circuitwk.exact.gillespie.runtime.layout import ELAPSED, FIRST_QUANTITY, by_run
+
+FALSE_ALARM = 1e-4  # How often a settled run is taken to drift
+MOST_SHARE_BETWEEN = 0.2  # Reached when replicas last only about ten correlation times
+
+
+class Stretch(NamedTuple):
+    """A stretch of every replica's history. Arrays have one row for each replica."""
+
+    elapsed: np.ndarray
+    mean: np.ndarray
+    squares: np.ndarray  # The time integral of the squared distance from `mean`
+
+
+class Pooled(NamedTuple):
+    """Moments over all replicas, and the error that each replica adds to them."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    mean_terms: np.ndarray
+    variance_terms: np.ndarray
+    between: np.ndarray  # The part of the variance that lies between the replicas' means
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """A quotient that is 0 where there is nothing to divide by."""
+    return top / np.where(bottom != 0.0, bottom, np.inf)
+
+
+def stretch_of(sums: np.ndarray) -> Stretch:
+    """Read the table that a kernel has filled."""
+    rows = by_run(sums)
+    elapsed = rows[:, ELAPSED, None]
+    reference, first, second = (rows[:, FIRST_QUANTITY + k :: 3] for k in range(3))
+    offset = ratio(first, elapsed)
+    return Stretch(elapsed, reference + offset, np.maximum(second - first * offset, 0.0))
+
+
+def joined(stretches: Sequence[Stretch]) -> Stretch:
+    """Stretches of the same replicas, as one."""
+    elapsed, mean, squares = (np.array(part) for part in zip(*stretches, strict=True))
+    total = elapsed.sum(axis=0)
+    centre = mean[-1] + ratio((elapsed * (mean - mean[-1])).sum(axis=0), total)
+    return Stretch(total, centre, (squares + elapsed * (mean - centre) ** 2).sum(axis=0))
+
+
+def pooled(stretch: Stretch) -> Pooled:
+    elapsed, means, squares = stretch
+    share = ratio(elapsed, elapsed.sum())
+    mean = means[0] + (share * (means - means[0])).sum(axis=0)
+    apart = share * (means - mean) ** 2
+    parts = ratio(squares, elapsed.sum()) + apart
+    variance = parts.sum(axis=0)
+    return Pooled(mean, variance, share * (means - mean), parts - share * variance, apart.sum(0))
+
+
+def standard_error(terms: np.ndarray) -> np.ndarray:
+    return np.sqrt((terms**2).sum(axis=0) * len(terms) / (len(terms) - 1))
+
+
+def fano_factors(moments: Pooled) -> tuple[np.ndarray, np.ndarray]:
+    """Fano factors and their standard errors, which are NaN where the mean is zero."""
+    mean = np.where(moments.mean != 0.0, moments.mean, np.nan)
+    fano = moments.variance / mean
+    return fano, standard_error((moments.variance_terms - fano * moments.mean_terms) / mean)
+
+
+def drifting(early: Sequence[Stretch], late: Sequence[Stretch]) -> np.ndarray:
+    """Which quantities differ by more than chance between two equally long parts of a run."""
+    from scipy.special import stdtrit
+
+    one, other = pooled(joined(early)), pooled(joined(late))
+    replicas, quantities = one.mean_terms.shape
+    limit = -stdtrit(replicas - 1, FALSE_ALARM / (4 * quantities))
+    mean_error = standard_error(one.mean_terms - other.mean_terms)
+    variance_error = standard_error(one.variance_terms - other.variance_terms)
+    moved = abs(one.mean - other.mean) > limit * mean_error + 1e-12 * abs(one.mean)
+    widened = abs(one.variance - other.variance) > limit * variance_error + 1e-9 * one.variance
+    return moved | widened
+
+
+def still_drifting(stretches: Sequence[Stretch]) -> np.ndarray:
+    half = len(stretches) // 2
+    return drifting(stretches[:half], stretches[-half:])
+
+
+def disagreeing(moments: Pooled) -> np.ndarray:
+    """Which quantities differ between replicas almost as much as within them."""
+    return moments.between > MOST_SHARE_BETWEEN * moments.variance + (1e-12 * moments.mean) ** 2
+
+
+def burn_in(stretches: Sequence[Stretch], least_time: float) -> int:
+    """How many of these equal stretches to leave out: twice as many as show a drift, up to half."""
+    half = len(stretches) // 2
+    ends = np.median(np.cumsum([stretch.elapsed for stretch in stretches], axis=0), axis=(1, 2))
+    count = max(2, int(np.searchsorted(ends, least_time)) + 1)
+    for size in (1, 2, 4):
+        if drifting(stretches[size : 2 * size], stretches[-size:]).any():
+            count = max(count, 4 * size)
+    return half if count >= half or still_drifting(stretches[count:]).any() else count

@@ -1,0 +1,49 @@
+"""Random numbers: one xoshiro256+ generator (Blackman and Vigna) in each lane."""
+
+import numpy as np
+
+from circuitwk.exact.gillespie.runtime.elementary import ONE_BITS, log_of_positive
+from circuitwk.exact.gillespie.runtime.lanes import (
+    Value,
+    anywhere,
+    as_real,
+    floor,
+    inlined,
+    negative,
+    where,
+)
+
+BY_12, BY_17, BY_19, BY_45 = np.array([12, 17, 19, 45], dtype=np.uint64)
+
+
+@inlined
+def uniform(stream: Value) -> tuple[Value, Value]:
+    """A number strictly between 0 and 1, and the generator's next state."""
+    a, b, c, d = stream
+    number = as_real(((a + d) >> BY_12) | ONE_BITS) - (1.0 - 2.0**-53)
+    c, d = c ^ a, d ^ b
+    return number, (a ^ d, b ^ c, c ^ (b << BY_17), (d << BY_45) | (d >> BY_19))
+
+
+@inlined
+def geometric(number: Value, scale: Value) -> Value:
+    """A geometric variate from a uniform one, with scale = 1 / log(1 + 1 / mean)."""
+    return floor(negative(scale) * log_of_positive(number))
+
+
+@inlined
+def poisson(number: Value, mean: Value, peak: Value) -> Value:
+    """A Poisson variate from a uniform one, searching out from the mode, of probability `peak`."""
+    size = high = low = floor(mean)
+    above = below = peak
+    left = number - peak
+    while anywhere((left > 0.0) & (above > 1e-20)):
+        high = high + 1.0
+        above = above * mean / high
+        size = where(left > 0.0, high, size)
+        left = left - above
+        below = where(low > 0.0, below * low / mean, 0.0)
+        low = low - 1.0
+        size = where((left > 0.0) & (low >= 0.0), low, size)
+        left = left - below
+    return where(left > 0.0, floor(mean), size)

@@ -1,0 +1,34 @@
+"""The tables that kernels work on. Each has the shape (groups, rows, lanes).
+
+A group is as many runs as a kernel advances at once. `state` has a row for each species, and then
+rows for whatever else differs between runs. `streams` has the four words of each generator.
+"""
+
+import numpy as np
+
+# The rows of `clock`, for time courses. A run halts when it reaches STOP.
+TIME, STOP, HALTED, POINT, DUE, ARRIVAL, FIRINGS = range(7)
+CLOCK_ROWS = 7
+# The rows of `sums`, for long-run averages. Three rows follow for each quantity: a reference
+# value, and the time integrals of the distance from it and of that distance squared.
+ELAPSED, IDLE, FIRST_QUANTITY = range(3)
+# A run whose total rate is below this has stopped for good.
+LEAST_RATE = 1e-200
+# What a kernel returns if no rate was bad. Otherwise it returns the group at fault.
+SOUND = -1
+
+
+def tabulate(rows: np.ndarray, width: int) -> np.ndarray:
+    """A table from an array with one row of numbers for each run."""
+    return rows.reshape(-1, width, rows.shape[1]).transpose(0, 2, 1).copy()
+
+
+def by_run(table: np.ndarray) -> np.ndarray:
+    """The inverse of `tabulate`."""
+    return table.transpose(0, 2, 1).reshape(-1, table.shape[1])
+
+
+def seed_streams(seed: int, first: int, runs: int, width: int) -> np.ndarray:
+    """Generators that depend on the seed and on the number of the run, and on nothing else."""
+    words = np.random.PCG64(seed).advance(4 * first).random_raw(4 * runs)
+    return tabulate(words.reshape(runs, 4), width)

@@ -1,0 +1,41 @@
+"""What a time course does on the rare steps that pass an output time or a stop."""
+
+import numpy as np
+from numba import njit
+
+from circuitwk.exact.gillespie.runtime.lanes import INNER
+from circuitwk.exact.gillespie.runtime.layout import (
+    ARRIVAL,
+    DUE,
+    FIRINGS,
+    HALTED,
+    POINT,
+    STOP,
+    TIME,
+)
+
+
+@njit(**INNER)
+def record(
+    state: np.ndarray, clock: np.ndarray, times: np.ndarray, out: np.ndarray, firings: int
+) -> bool:
+    """Write each run's state at the output times before its ARRIVAL, and say if any run goes on.
+
+    A run that would pass its STOP halts there. The firing that it drew is dropped, which is exact
+    because waiting times have no memory. HALTED is then infinite, and DUE is NaN.
+    """
+    going = False
+    for lane in range(clock.shape[1]):
+        if clock[ARRIVAL, lane] >= clock[DUE, lane]:
+            stop, point = clock[STOP, lane], int(clock[POINT, lane])
+            while times[point] < clock[ARRIVAL, lane] and times[point] < stop:
+                for row in range(out.shape[2]):
+                    out[lane, point, row] = state[row, lane]
+                point += 1
+            clock[POINT, lane] = point
+            clock[DUE, lane] = times[point] if times[point] < stop else stop
+            if clock[ARRIVAL, lane] >= stop:
+                clock[TIME, lane], clock[HALTED, lane], clock[DUE, lane] = stop, np.inf, np.nan
+                clock[FIRINGS, lane] += firings
+        going |= clock[HALTED, lane] == 0.0
+    return going
