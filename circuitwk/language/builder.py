@@ -148,11 +148,10 @@ class _Builder:
                     self._reactions.add_cascade(statement, self._stages[statement.name])
 
     def _read_events(self) -> None:
-        noise = [part for term in self._noise for part in (term.size, term.source.lifetime)]
         dependants: dict[str, list[Expr]] = {
             "the volume": [Param(name) for name in self._parameters.formulas.volume],
             "the length of a cascade": [length for length, _ in self._lengths],
-            "a noise term": noise,
+            "the size of a noise term": [term.size for term in self._noise],
         }
         fixed = {
             n: what for what, parts in dependants.items() for n in self._parameters.behind(parts)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from lark import UnexpectedInput, UnexpectedToken
 
 from circuitwk.language import limits
-from circuitwk.language.advice import explain
+from circuitwk.language.advice import FORMS, explain
 from circuitwk.language.grammar import parser
 from circuitwk.language.problems import Problems
 from circuitwk.language.syntax import Cascade, Invocation, Module, Reaction, Statement
@@ -22,7 +22,7 @@ _BOUNDARY = re.compile(rf"{STRING}|[(){{}}]|\n|\Z")
 _TOKEN = re.compile(rf"{STRING}|\w+|\S")
 _VISIBLE = re.compile(r"\S")
 _REACTION = re.compile(r'[^="]*@.*', re.S)
-_STATEMENT_SIGN = re.compile(r"->|@|[→⇌]|(?<![<>=!])=(?!=)")
+_STATEMENT_SIGN = re.compile(rf'->|@|[→⇌]|^\s*(?:{"|".join(FORMS)})\s+(?!(?:and|or)\b)[\w"]')
 
 
 class Document(NamedTuple):
