@@ -1,6 +1,8 @@
 """The chemical master equation, on states that it chooses itself."""
 
+from circuitwk.exact.master.cost import stationary_seconds
+from circuitwk.exact.master.course import solve_course
 from circuitwk.exact.master.size import DEFAULT_TOLERANCE
 from circuitwk.exact.master.stationary import solve_stationary
 
-__all__ = ["DEFAULT_TOLERANCE", "solve_stationary"]
+__all__ = ["DEFAULT_TOLERANCE", "solve_course", "solve_stationary", "stationary_seconds"]

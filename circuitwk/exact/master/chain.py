@@ -22,6 +22,8 @@ from circuitwk.model.network import Burst, Network, Reaction
 from circuitwk.support.errors import LimitError, NoAnswerError
 from circuitwk.support.frozen import Floats, Integers
 
+MOST_SPECIES = 100
+LARGEST_COUNT = 1e8
 _LARGEST_POISSON_MEAN = 1e6
 
 
@@ -55,6 +57,19 @@ class Chain:
     def propensities(self) -> Any:
         return self.network.derived(_compile)
 
+    def start(self) -> Integers:
+        counts = np.array(self.circuit._initial)
+        self.check_counts(counts)
+        return np.append(counts.round(), 0).astype(np.int64)
+
+    def check_counts(self, counts: Floats) -> None:
+        if counts.max(initial=0) > LARGEST_COUNT:
+            raise LimitError(
+                f"'{self.network.names[np.argmax(counts)]}' reaches {counts.max():.3g} molecules, "
+                f"and the master equation takes at most {LARGEST_COUNT:.0e}.",
+                remedy='Give a smaller volume, such as --volume "1 fL", or use `simulate`.',
+            )
+
     def bad_rate(self, reaction: int, state: Integers) -> NoAnswerError:
         counts = state[:-1].astype(float)
         named = dict(zip(self.network.names, counts, strict=True))
@@ -68,6 +83,12 @@ def _compile(network: Network) -> Any:
 
 def make_chain(circuit: Circuit, values: Mapping[str, float] | None = None) -> Chain:
     network = circuit._network
+    if len(network.names) > MOST_SPECIES:
+        raise LimitError(
+            f"The master equation takes at most {MOST_SPECIES} species, "
+            f"and this circuit has {len(network.names):,}.",
+            remedy="Use `simulate` instead.",
+        )
     values = circuit._values if values is None else values
     width = len(network.names) + 1
     entries = np.zeros((len(network.reactions), width), np.int64)
@@ -115,10 +136,14 @@ def _burst_moves(burst: Burst, mean: float) -> tuple[Integers, Any, Floats]:
     """How many molecules each move adds, whether it ends the burst, and its probability."""
     if burst.kind == "geometric":
         return np.array([1, 0]), np.array([False, True]), np.array([mean, 1.0]) / (1 + mean)
-    from scipy.special import gammaln, xlogy
+    sizes, chances = poisson_law(mean)
+    return sizes, np.ones(len(sizes), bool), chances
 
-    spread = 10 * math.sqrt(mean) + 20
-    sizes = np.arange(max(0, int(mean - spread)), int(mean + spread))
-    chances = np.exp(xlogy(sizes, mean) - mean - gammaln(sizes + 1))
-    kept = chances > 1e-18 * min(1.0, mean**2)  # The rest is lost in rounding.
-    return sizes[kept], np.ones(kept.sum(), bool), chances[kept] / chances[kept].sum()
+
+def poisson_law(mean: float) -> tuple[Integers, Floats]:
+    """The counts whose probabilities are not lost in rounding, and those probabilities."""
+    mode, spread = int(mean), int(10 * math.sqrt(mean)) + 20
+    below, above = np.arange(mode, max(0, mode - spread), -1), np.arange(mode + 1, mode + spread)
+    chances = np.concatenate([np.cumprod(below / (mean or 1))[::-1], [1], np.cumprod(mean / above)])
+    kept = chances > 1e-20 * min(1.0, mean**2)
+    return (np.flatnonzero(kept) + mode - len(below)), chances[kept] / chances[kept].sum()

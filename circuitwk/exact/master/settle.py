@@ -9,7 +9,7 @@ from circuitwk.exact.master.chain import Chain
 from circuitwk.exact.master.classes import LongRun, around_seed, from_start
 from circuitwk.exact.master.fates import sole_fate
 from circuitwk.exact.master.region import Region, box, hull
-from circuitwk.exact.master.size import Guess, check_counts, estimate, too_large
+from circuitwk.exact.master.size import Guess, check_size, too_large
 from circuitwk.exact.master.space import Space, explore
 from circuitwk.exact.master.truncation import Truncation, assess
 from circuitwk.support import progress
@@ -35,15 +35,13 @@ class Settler:
 
     def __init__(self, chain: Chain, guess: Guess, tolerance: float, most: int) -> None:
         self.chain, self.guess, self.tolerance, self.most = chain, guess, tolerance, most
-        self.start = np.array([*chain.circuit._initial, 0]).round().astype(np.int64)
+        self.start = chain.start()
         self.balancer = Balancer(tolerance)
-        self.expected = 0.0
+        self.expected, _ = check_size(chain, guess, most)
 
     def settle(self, warm: Guess | None) -> Settled:
         """`warm` is a better guess, which may only choose where the growth begins."""
         guess = self.guess
-        check_counts(self.chain, np.maximum(guess.outline.max(axis=0), self.chain.circuit._initial))
-        self._check_size(guess)
         at_start = explore(self.chain, self.start[None], box(self.start[:-1] - 1.0), 1)
         if at_start is not None:
             at_start.check_rates(np.ones(1), 0)
@@ -53,11 +51,6 @@ class Settler:
             if home is not None and (settled := self._around(home, warm or guess)):
                 return settled
         return self._everywhere()
-
-    def _check_size(self, guess: Guess) -> None:
-        self.expected, _ = estimate(self.chain, guess)
-        if self.expected > 1.5 * self.most:
-            raise too_large(f"about {self.expected:.1e} states", self.most)
 
     def _explore(self, seed: Integers, region: Region) -> Space | None:
         space = explore(self.chain, seed[None], region, self.most, self.expected)

@@ -12,11 +12,10 @@ from circuitwk.exact.master.scout import scout
 from circuitwk.model.conservation import conservation_laws
 from circuitwk.support.errors import LimitError
 from circuitwk.support.frozen import Floats
+from circuitwk.support.words import figure
 
 DEFAULT_TOLERANCE = 1e-8
 MOST_STATES = 5_000_000
-MOST_SPECIES = 100
-LARGEST_COUNT = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,21 +35,16 @@ def too_large(what: str, most: int) -> LimitError:
     )
 
 
-def check_species(chain: Chain) -> None:
-    if (count := len(chain.network.names)) > MOST_SPECIES:
-        raise LimitError(
-            f"The master equation takes at most {MOST_SPECIES} species, and this has {count:,}.",
-            remedy="Use `simulate` instead.",
-        )
+def check_size(chain: Chain, guess: Guess, most: int) -> tuple[float, float]:
+    """About how many states the guess holds, and how many values its widest species takes.
 
-
-def check_counts(chain: Chain, counts: Floats) -> None:
-    if counts.max(initial=0) > LARGEST_COUNT:
-        raise LimitError(
-            f"'{chain.network.names[np.argmax(counts)]}' reaches {counts.max():.3g} molecules, "
-            f"and the master equation takes at most {LARGEST_COUNT:.0e}.",
-            remedy='Give a smaller volume, such as --volume "1 fL", or use `simulate`.',
-        )
+    Raises if that is clearly more than `most`.
+    """
+    chain.check_counts(guess.outline.max(axis=0))
+    states, longest = _estimate(chain, guess)
+    if states > 1.5 * most:
+        raise too_large(f"about {figure(states, 2)} states", most)
+    return states, longest
 
 
 def first_guess(chain: Chain, hints: Hints, tolerance: float) -> Guess:
@@ -71,8 +65,7 @@ def first_guess(chain: Chain, hints: Hints, tolerance: float) -> Guess:
     return Guess(tuple(places[: len(peaks)]), covariances[0], np.vstack(clouds), runaway)
 
 
-def estimate(chain: Chain, guess: Guess) -> tuple[float, float]:
-    """About how many states the guess holds, and how many values its widest species takes."""
+def _estimate(chain: Chain, guess: Guess) -> tuple[float, float]:
     start = np.array(chain.circuit._initial, float)
     laws = chain.network.derived(conservation_laws)
     pools = [law for law in laws if min(law.weights.values()) > 0]

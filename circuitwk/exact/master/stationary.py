@@ -15,7 +15,6 @@ from circuitwk.exact.master.size import (
     DEFAULT_TOLERANCE,
     MOST_STATES,
     Guess,
-    check_species,
     first_guess,
 )
 from circuitwk.exact.master.truncation import Truncation
@@ -48,7 +47,6 @@ def solve_stationary(
     parameters, saves finding the states again.
     """
     chain = make_chain(circuit)
-    check_species(chain)
     guess = first_guess(chain, hints, tolerance)
     settler = Settler(chain, guess, tolerance, max_states or MOST_STATES)
     return _result(circuit, settler.settle(_warm_start(circuit, guess, near)), guess, tolerance)
