@@ -1,0 +1,199 @@
+"""Exact derivatives of anonymous expressions, by SymPy.
+
+SymPy sees only names made by `model.shapes`, and rearranges only sums and products. Every other
+operation is opaque to it and has its slopes given here, in forms that stay right at a count of
+zero and do not overflow.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy
+
+from circuitwk.model.evaluate import activate, repress
+from circuitwk.model.expression import (
+    ONE,
+    Call,
+    Count,
+    Expr,
+    Number,
+    Param,
+    Time,
+    add,
+    call,
+    mul,
+)
+
+_WIDEST_SUM = 8
+
+
+def hill_slope(x: Any, half: Any, n: Any) -> Any:
+    """The slope of `activate` in x: the one operation that only derivatives use."""
+    off = repress(x, half, n)
+    below = n / half * np.power(x / half, n - 1) * off * off
+    return np.where(x < half, below, n / x * activate(x, half, n) * off)
+
+
+def hill_slope_written_out(x: Expr, half: Expr, n: Expr) -> Expr:
+    """`hill_slope` in the operations of the circuit language."""
+    less = Number(n.value - 1) if isinstance(n, Number) else add(n, call("neg", ONE))
+    top = mul(n, _power(half, n), _power(x, less))
+    return call("div", top, _power(add(_power(half, n), _power(x, n)), Number(2.0)))
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    if exponent == Number(0.0):
+        return ONE
+    return base if exponent == ONE else call("pow", base, exponent)
+
+
+def _op(name: str, *args: Any) -> Any:
+    if name == "pow" and args[1] in (0, 1):
+        return args[0] ** args[1]
+    if name == "div" and args[0] == 0:
+        return sympy.S.Zero
+    if name == "if" and args[1] == args[2]:
+        return args[1]
+    return _opaque(name)(*args)
+
+
+def _hill(x: Any, half: Any, n: Any) -> tuple[Any, ...]:
+    steepness = _op("activate", x, half, n) * _op("repress", x, half, n)
+    return (
+        _op("hill_slope", x, half, n),
+        -_op("hill_slope", half, x, n),
+        steepness * _op("log", _op("div", x, half)),
+    )
+
+
+def _logistic(x: Any, middle: Any, slope: Any) -> tuple[Any, ...]:
+    bell = _op("logistic", x, middle, slope) * _op("logistic", middle, x, slope)
+    return slope * bell, -slope * bell, (x - middle) * bell
+
+
+def _powers(x: Any, n: Any) -> tuple[Any, ...]:
+    return n * _op("pow", x, n - 1), _op("pow", x, n) * _op("log", x)
+
+
+_PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "pow": _powers,
+    "exp": lambda x: (_op("exp", x),),
+    "log": lambda x: (_op("div", 1, x),),
+    "sqrt": lambda x: (_op("div", 1, 2 * _op("sqrt", x)),),
+    "sin": lambda x: (_op("cos", x),),
+    "cos": lambda x: (-_op("sin", x),),
+    "tanh": lambda x: (1 - _op("tanh", x) ** 2,),
+    "abs": lambda x: (_op("if", _op("lt", x, 0), -1, 1),),
+    "activate": _hill,
+    "repress": lambda *args: tuple(-partial for partial in _hill(*args)),
+    "logistic": _logistic,
+}
+
+
+def _chain_rule(node: Any, variable: Any) -> Any:
+    """The derivative of an opaque operation. Comparisons and steps are flat where they have one."""
+    name, args = node.operation, node.args
+    slopes = [_differentiate(arg, variable) for arg in args]
+    if name == "if":
+        return _op("if", args[0], slopes[1], slopes[2])
+    if name in ("min", "max"):
+        chosen = slopes[-1]
+        for arg, slope in zip(args[-2::-1], slopes[-2::-1], strict=True):
+            chosen = _op("if", _op("eq", arg, node), slope, chosen)
+        return chosen
+    if name == "div":
+        return _op("div", slopes[0] - node * slopes[1], args[1])
+    partials = _PARTIALS[name](*args) if name in _PARTIALS else ()
+    return sympy.Add(*(partial * slope for partial, slope in zip(partials, slopes, strict=False)))
+
+
+@functools.cache
+def _opaque(name: str) -> Any:
+    members = {"operation": name, "_eval_derivative": _chain_rule, "is_commutative": True}
+    return type(f"{name}_", (sympy.Expr,), {**members, "is_number": False, "__new__": _build})
+
+
+def _build(kind: Any, *args: Any) -> Any:
+    return sympy.Expr.__new__(kind, *(sympy.sympify(arg, strict=True) for arg in args))
+
+
+@functools.lru_cache(maxsize=4096)
+def _differentiate(expression: Any, variable: Any) -> Any:
+    return expression.diff(variable) if expression.has(variable) else sympy.S.Zero
+
+
+class _Translation:
+    """One expression's way to SymPy and back.
+
+    A wide sum, such as a total over all species, becomes a variable of its own, so that the cost
+    of a gradient does not grow as the square of its width.
+    """
+
+    def __init__(self) -> None:
+        self._meaning: dict[Any, Expr] = {}
+        self._sums: dict[Any, Call] = {}
+
+    def gradient(self, expr: Expr) -> dict[str, Expr]:
+        terms: dict[str, list[Expr]] = {}
+        for part in expr.args if _is_wide(expr) and isinstance(expr, Call) else (expr,):
+            translated = self._to_sympy(part)
+            for symbol in sorted(translated.free_symbols, key=lambda each: each.name):
+                leaf = self._meaning[symbol]
+                if isinstance(leaf, Param | Time):
+                    continue
+                outer = self._from_sympy(_differentiate(translated, symbol))
+                inner = {leaf.name: ONE} if isinstance(leaf, Count) else self.gradient(leaf)
+                for name, slope in inner.items():
+                    terms.setdefault(name, []).append(mul(outer, slope))
+        return {name: add(*parts) for name, parts in terms.items()}
+
+    def _symbol(self, name: str, meaning: Expr) -> Any:
+        symbol = sympy.Symbol(name)
+        self._meaning[symbol] = meaning
+        return symbol
+
+    def _to_sympy(self, expr: Expr) -> Any:
+        if isinstance(expr, Number):
+            return sympy.Rational(expr.value)
+        if not isinstance(expr, Call):
+            return self._symbol("t" if isinstance(expr, Time) else expr.name, expr)
+        if _is_wide(expr):
+            return self._symbol(f"s{len(self._meaning)}", expr)
+        args = [self._to_sympy(arg) for arg in expr.args]
+        match expr.op:
+            case "add":
+                return sympy.Add(*args)
+            case "mul":
+                return sympy.Mul(*args)
+            case "neg":
+                return -args[0]
+        return _op("pow" if expr.op == "falling" else expr.op, *args)
+
+    def _from_sympy(self, node: Any) -> Expr:
+        if node not in self._meaning:
+            self._meaning[node] = self._convert(node)
+        return self._meaning[node]
+
+    def _convert(self, node: Any) -> Expr:
+        if node.is_Number:
+            return Number(float(node)) if node >= 0 else call("neg", Number(-float(node)))
+        if node.is_Mul and node.args[0].is_Number and node.args[0] < 0:
+            return call("neg", self._from_sympy(-node))
+        args = [self._from_sympy(arg) for arg in node.args]
+        if node.is_Add:
+            return add(*args)
+        if node.is_Mul:
+            return mul(*args)
+        return call("pow" if node.is_Pow else node.operation, *args)
+
+
+def _is_wide(expr: Expr) -> bool:
+    return isinstance(expr, Call) and expr.op == "add" and len(expr.args) > _WIDEST_SUM
+
+
+@functools.lru_cache(maxsize=1024)
+def gradient(template: Expr) -> dict[str, Expr]:
+    """The derivative of a shape's template in each count that it reads, as the rate equations do."""
+    return _Translation().gradient(template)
