@@ -4,7 +4,7 @@
 turns that and the user's settings into circuits.
 """
 
-from circuitwk.language.loading import example_text, examples, load, parse
+from circuitwk.language.loading import example_text, examples, load, parse, parse_translated
 from circuitwk.language.origin import declared_value, read_time
 from circuitwk.language.rewriting import current_text
 from circuitwk.language.text import read_text
@@ -16,6 +16,7 @@ __all__ = [
     "examples",
     "load",
     "parse",
+    "parse_translated",
     "read_text",
     "read_time",
 ]

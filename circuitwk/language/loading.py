@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from circuitwk.language.builder import build
@@ -10,7 +10,7 @@ from circuitwk.language.origin import TextOrigin
 from circuitwk.language.program import Program, files_in
 from circuitwk.language.text import read_text, tidy
 from circuitwk.model.circuit import Circuit
-from circuitwk.support.errors import InputError, did_you_mean
+from circuitwk.support.errors import InputError, Location, did_you_mean
 from circuitwk.support.files import shipped
 
 _TITLE = re.compile(r'^circuit "(.*)"', re.M)
@@ -24,8 +24,13 @@ def parse(text: str, *, file: str = "<text>") -> Circuit:
     return _circuit(text, file, Path(file).parent)
 
 
-def _circuit(text: str, file: str, folder: Path) -> Circuit:
-    program = Program().extended(text, file, folder)
+def parse_translated(text: str, file: str, places: Sequence[Location]) -> Circuit:
+    """Read a text made from another format. Messages point at `places`, one for each line."""
+    return _circuit(text, file, Path(), places)
+
+
+def _circuit(text: str, file: str, folder: Path, places: Sequence[Location] = ()) -> Circuit:
+    program = Program().extended(text, file, folder, places)
     plan = build(program, {}, {})
     name = plan.title or ("circuit" if file.startswith("<") else Path(file).stem)
     return Circuit(name=name, text=tidy(text), **TextOrigin(program, plan).fields({}))

@@ -3,7 +3,8 @@
 import bisect
 import itertools
 import re
-from collections.abc import Iterator
+from array import array
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from lark import UnexpectedInput, UnexpectedToken
@@ -34,18 +35,27 @@ class Document(NamedTuple):
     """Those inside reactions, which are left for the caller to report."""
 
 
-def parse_document(text: str, file: str, problems: Problems, tokens: int = 0) -> Document:
+class Source(NamedTuple):
+    text: str
+    file: str
+    places: Sequence[Location] = ()
+    """For a translated text, the place in the user's own file that each line comes from."""
+
+
+def parse_document(source: Source, problems: Problems, tokens: int = 0) -> Document:
     """The statements of one file. `tokens` counts what other files of the circuit have used."""
-    return _Reader(text, file, problems).read(tokens)
+    return _Reader(source, problems).read(tokens)
 
 
 class _Reader:
-    def __init__(self, text: str, file: str, problems: Problems) -> None:
-        self._file = file
+    def __init__(self, source: Source, problems: Problems) -> None:
+        text, self._file, self._places = source
         self._problems = problems
         self._code = code_of(text)
         self._lines = text.split("\n")
-        self._starts = [0, *itertools.accumulate(len(line) + 1 for line in self._lines[:-1])]
+        self._starts = array(
+            "q", itertools.accumulate((len(s) + 1 for s in self._lines), initial=0)
+        )
         self._units: list[Unit] = []
         self._mistakes: list[Problem] = []
         self._unclosed: dict[int, Location] = {}
@@ -59,6 +69,8 @@ class _Reader:
 
     def _locate(self, offset: int, length: int = 1) -> Location:
         row = bisect.bisect_right(self._starts, offset) - 1
+        if self._places:
+            return self._places[min(row, len(self._places) - 1)]
         return Location(
             self._file, row + 1, offset - self._starts[row] + 1, length, self._lines[row]
         )

@@ -16,25 +16,25 @@ class TooManyProblems(Exception):
 
 
 class Problems:
-    """Each place is reported once, however often a cascade or a module repeats it."""
+    """Each mistake is reported once, however often a cascade or a module repeats it."""
 
     def __init__(self) -> None:
-        self._errors: dict[Location | str, Problem] = {}
-        self._warnings: dict[Location | str, str] = {}
+        self._errors: dict[tuple[Location | None, str], Problem] = {}
+        self._warnings: dict[str, None] = {}
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return abridged(list(self._warnings.values()))
+        return abridged(list(self._warnings))
 
     @property
     def found(self) -> bool:
         return bool(self._errors)
 
     def warn(self, message: str, at: Location | None = None) -> None:
-        self._warnings.setdefault(at or message, f"{at}: {message}" if at else message)
+        self._warnings[f"{at}: {message}" if at else message] = None
 
     def add(self, problem: Problem) -> None:
-        self._errors.setdefault(problem.location or problem.message, problem)
+        self._errors.setdefault((problem.location, problem.message), problem)
         if len(self._errors) >= limits.PROBLEMS:
             raise TooManyProblems
 

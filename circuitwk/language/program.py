@@ -1,17 +1,18 @@
 """A circuit's statements, with those of every file that it includes."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
 from circuitwk.language import limits
-from circuitwk.language.parser import parse_document
+from circuitwk.language.parser import Source, parse_document
 from circuitwk.language.problems import Problems
 from circuitwk.language.syntax import Heading, Include, Law, Module, Statement
 from circuitwk.language.text import check_size, read_text, tidy
 from circuitwk.language.units import Unit, compose, read_unit
-from circuitwk.support.errors import InputError, Problem, did_you_mean
+from circuitwk.support.errors import InputError, Location, Problem, did_you_mean
 from circuitwk.support.files import shipped
 
 _OVERRIDABLE = ("circuit", "target", "mediator")
@@ -27,11 +28,14 @@ class Program:
     clocks: list[Unit] = field(default_factory=list)
     """The units of time that are written anywhere, in order."""
     included: set[str] = field(default_factory=set)
+    size: int = 0
     tokens: int = 0
     mistakes: tuple[Problem, ...] = ()
     """Those of reactions that did not parse. They declare nothing, so the rest can be checked."""
 
-    def extended(self, text: str, file: str, folder: Path) -> "Program":
+    def extended(
+        self, text: str, file: str, folder: Path, places: Sequence[Location] = ()
+    ) -> "Program":
         """With the statements of one more text, whose includes are looked for in `folder`."""
         check_size(len(text), file)
         program = replace(
@@ -43,15 +47,19 @@ class Program:
         )
         problems, itself = Problems(), _identity(folder / os.path.basename(file))
         with problems.reporting():
-            program._read(tidy(text), file, folder, (itself,), problems)
+            program._read(Source(tidy(text), file, places), folder, (itself,), problems)
             for mistake in program.mistakes if problems.found else ():
                 problems.add(mistake)
         return program
 
     def _read(
-        self, text: str, file: str, folder: Path, chain: tuple[str, ...], problems: Problems
+        self, source: Source, folder: Path, chain: tuple[str, ...], problems: Problems
     ) -> None:
-        document = parse_document(text, file, problems, self.tokens)
+        self.size += len(source.text)
+        limits.enforce(
+            self.size, limits.FILE_BYTES, "characters, with includes", Location(source.file, 1)
+        )
+        document = parse_document(source, problems, self.tokens)
         self.tokens = document.tokens
         self.mistakes += document.mistakes
         for name in dict.fromkeys(name for unit in document.units for name, _ in unit.powers):
@@ -90,7 +98,7 @@ class Program:
         limits.enforce(len(chain), limits.INCLUDE_DEPTH, "nested includes", include.at)
         limits.enforce(len(self.included), limits.INCLUDED_FILES, "included files", include.at)
         name = path.name if path.parent == shipped("circuits") else str(path)
-        self._read(read_text(path), name, path.parent, (*chain, identity), problems)
+        self._read(Source(read_text(path), name), path.parent, (*chain, identity), problems)
 
 
 def _gives_way(statement: Statement, is_shipped: bool) -> bool:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from circuitwk.language.origin import TextOrigin
-from circuitwk.language.parser import parse_document
+from circuitwk.language.parser import Source, parse_document
 from circuitwk.language.problems import Problems
 from circuitwk.language.syntax import Declaration, Heading, Statement
 from circuitwk.language.text import STRING, code_of
@@ -31,7 +31,7 @@ def current_text(circuit: Circuit) -> str:
     if not values and not lines:
         return text
 
-    statements = parse_document(text, "<text>", Problems()).statements
+    statements = parse_document(Source(text, "<text>"), Problems()).statements
     pieces, position = [], 0
     for start, end, new in _edits(text, statements, values, lines):
         pieces += [text[position:start], new]

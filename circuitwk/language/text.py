@@ -8,7 +8,7 @@ import unicodedata
 from circuitwk.language import limits
 from circuitwk.support.errors import InputError, LimitError
 
-STRING = r'"[^"\n]*"|["“”„][^"“”\n]*["“”]'
+STRING = r'"[^"\n]*"|["“”„][^"“”„\n]*["“”]'
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 
 _MARKS = {
@@ -21,26 +21,28 @@ _LOOKALIKES = {"-": "−–—‐‑‒﹣", "*": "×·⋅∙∗•✕", "/": "�
 _SIGNS = {ord(sign): plain for plain, signs in _LOOKALIKES.items() for sign in signs}
 _FULL_WIDTH = {code: chr(code - 0xFEE0) for code in range(0xFF04, 0xFF5F)}
 _PLAIN = _SIGNS | _FULL_WIDTH
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\u00ad\u202a-\u202e]")
+_INVISIBLE = re.compile(r"[\ufeff\u200b-\u200f\u2060\u00ad\u202a-\u202e]|\x1b\[[0-9;]{0,20}m")
+_ACCENTED = re.compile(r"[A-Za-z]?[^\x00-\x7f]{1,250}")
 _LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
 _PIECE = re.compile(rf'(?P<string>{STRING})|(?P<comment>#[^\n]*)|[^"“”„#]+')
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _OTHER_FILES = {b"PK\x03\x04": "a Word or zip file", b"%PDF": "a PDF", b"{\\rtf": "rich text"}
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], limit: int = limits.FILE_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
     name = os.fspath(path)
     if os.path.isdir(name):
         raise InputError(f"'{name}' is a folder.", remedy="Give the name of a file in it.")
     try:
         with open(name, "rb") as stream:
-            data = stream.read(limits.FILE_BYTES + 1)
+            data = stream.read(limit + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(
             f"Cannot read '{name}': {cause}.", remedy="Check the name and its permissions."
         ) from error
-    check_size(len(data), name)
+    check_size(len(data), name, limit)
     kind = next((kind for start, kind in _OTHER_FILES.items() if data.startswith(start)), None)
     text = _decode(data)
     if kind or "\0" in text:
@@ -51,10 +53,10 @@ def read_text(path: str | os.PathLike[str]) -> str:
     return tidy(text)
 
 
-def check_size(size: int, name: str) -> None:
-    if size > limits.FILE_BYTES:
+def check_size(size: int, name: str, limit: int = limits.FILE_BYTES) -> None:
+    if size > limit:
         raise LimitError(
-            f"'{name}' is larger than the limit of {limits.FILE_BYTES // 10**6} MB.",
+            f"'{name}' is larger than the limit of {limit // 10**6} MB.",
             remedy="Check that it is a circuit. Cascades and modules say repeated things briefly.",
         )
 
@@ -67,21 +69,15 @@ def _decode(data: bytes) -> str:
     for encoding, high_bytes in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
         if high_bytes.count(0) > len(data) / 4:
             return data.decode(encoding, errors="replace")
-    return "".join(map(_decode_line, data.removeprefix(codecs.BOM_UTF8).splitlines(True)))
-
-
-def _decode_line(line: bytes) -> str:
-    """Line by line, since a file that two editors have touched may hold both encodings."""
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+    # Byte by byte, since a file that two editors have touched may hold both encodings.
+    return data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)
 
 
 def tidy(text: str) -> str:
-    """Text with one kind of line end, composed accents and no invisible marks."""
+    """Text with one kind of line end, composed accents and no invisible marks or colours."""
     text = _LINE_END.sub("\n", _INVISIBLE.sub("", text)).removesuffix("\x1a")
-    return unicodedata.normalize("NFC", text)
+    # In short runs, because composing takes quadratic time on a long run of accents.
+    return _ACCENTED.sub(lambda run: unicodedata.normalize("NFC", run[0]), text)
 
 
 def plain_signs(text: str) -> str:

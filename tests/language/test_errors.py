@@ -1,7 +1,7 @@
 import pytest
 
-from circuitwk.language import parse
-from circuitwk.support.errors import InputError
+from circuitwk.language import parse, parse_translated
+from circuitwk.support.errors import InputError, Location
 
 SEVERAL = """\
 cell.cwk:3:8: 'gama' is not declared.
@@ -167,3 +167,9 @@ def test_the_message_shows_the_right_form(refusal, text, remedy):
 
 def test_a_decimal_comma_that_parses_is_doubted(read):
     assert "write 0.44" in read("species X|-> X @ min(X, 0,44)").warnings[0]
+
+
+def test_a_translated_text_points_into_the_original_file():
+    places = [Location("model.xml", 7), Location("model.xml", 40)]
+    with pytest.raises(InputError, match=r"model\.xml:40:1: This rate ignores"):
+        parse_translated("species X\nX -> @ 2\n", "model.xml", places)

@@ -47,6 +47,7 @@ def test_encodings(tmp_path, same_as_clean, mark, encoding, ending):
     [
         ("circuit", "\ufeffcircuit"),
         ("param ", "param\t"),
+        ("param", "\x1b[1;32mparam\x1b[0m"),
         (" = ", "\u00a0=\u202f"),
         ("species", "\u200bspecies"),
         ('"Café # one"', "“Café # one”"),
@@ -73,6 +74,12 @@ def test_encodings(tmp_path, same_as_clean, mark, encoding, ending):
 def test_pasted_text(same_as_clean, plain, typed):
     assert plain in CLEAN
     assert same_as_clean(parse(CLEAN.replace(plain, typed)))
+
+
+def test_a_file_in_two_encodings(tmp_path, same_as_clean):
+    path = tmp_path / "mixed.cwk"
+    path.write_bytes(CLEAN[:40].encode("cp1252") + CLEAN[40:].encode())
+    assert same_as_clean(load(path))
 
 
 def test_signs_inside_a_string_are_kept():
