@@ -1,0 +1,55 @@
+"""Time courses: a single run, or the mean and spread of many."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from circuitwk.exact.results import TimeCourse
+from circuitwk.report.content import describe
+from circuitwk.report.content.exact import roles_first
+from circuitwk.report.plots import style
+from circuitwk.report.plots.sheet import Panel, sheet
+
+_MOST_PANELS = 9
+_MOST_RUNS = 12
+_MOST_VECTOR_POINTS = 2000
+
+
+def plot(course: TimeCourse) -> style.Picture:
+    """Quantities that stay constant come last, and so are the first to be left out."""
+    names = roles_first(course.circuit, course.mean)
+    if len(names) > _MOST_PANELS:
+        names.sort(key=lambda name: bool((course.mean[name] == course.mean[name][0]).all()))
+    lead = describe(course).lead
+    if len(names) > _MOST_PANELS:
+        lead += f" These are {_MOST_PANELS} of {len(names):,} quantities."
+    panels = [_panel(course, name, name == names[0]) for name in names[:_MOST_PANELS]]
+    return sheet(course.circuit.name, lead, panels)
+
+
+def _panel(course: TimeCourse, name: str, with_legend: bool) -> Panel:
+    time, mean, sd = course.time, course.mean[name], course.sd[name]
+    counted = name in course.circuit.species
+
+    def draw(axes: Axes) -> None:
+        if course.runs == 1:
+            axes.step(time, mean, where="post", color=style.BLUE, linewidth=1.2)
+        else:
+            dense = len(time) > _MOST_VECTOR_POINTS
+            axes.plot(time, mean, color=style.BLUE, label="mean", zorder=3)
+            spread = {"alpha": 0.3, "linewidth": 0, "label": "± standard deviation"}
+            axes.fill_between(
+                time, mean - sd, mean + sd, color=style.SKY, rasterized=dense, **spread
+            )
+            if course.trajectories is not None:
+                runs = course.trajectories[name][:_MOST_RUNS]
+                lines = axes.step(time, runs.T, where="post", color=style.GREY, lw=0.6, alpha=0.5)
+                lines[0].set_label(f"{len(runs)} of the runs")
+            if with_legend:
+                axes.legend()
+        axes.margins(x=0)
+        if counted and (axes.get_ylim()[0] < 0 or np.ptp(mean) > 0.5 * mean.max()):
+            axes.set_ylim(bottom=-0.01 * axes.get_ylim()[1])
+        axes.set_xlabel(style.time_label(course.circuit))
+        axes.set_ylabel("Molecules" if counted else "Value, with counts in molecules")
+
+    return Panel(style.clipped(name, 32), draw)

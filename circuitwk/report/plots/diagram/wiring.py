@@ -1,0 +1,177 @@
+"""What a circuit's diagram shows: its species, the links between them, and one feedback loop."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import networkx as nx
+import numpy as np
+
+from circuitwk.model.circuit import Circuit
+from circuitwk.model.evaluate import evaluate
+from circuitwk.model.expression import Expr, species_in
+from circuitwk.model.graph import (
+    Loop,
+    changed_by,
+    loops_through,
+    signed_graph,
+    under_negative_feedback,
+)
+from circuitwk.model.network import Network, Reaction
+
+Kind = Literal["activation", "repression", "either", "conversion", "noise"]
+Role = Literal["species", "target", "mediator", "noise", "chain"]
+
+_KINDS: dict[int, Kind] = {1: "activation", -1: "repression", 0: "either"}
+_LADDER = np.concatenate([[0.0], np.geomspace(1e-3, 1e27, 121)])
+_BACKGROUNDS = 8
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    label: str
+    role: Role = "species"
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Link:
+    source: str
+    target: str
+    kind: Kind
+    mutual: bool = False
+    """True for a reversible conversion."""
+    on_loop: bool = False
+
+
+@dataclass(frozen=True)
+class Wiring:
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    loop: Loop | None
+    left_out: int = 0
+
+
+def wire(circuit: Circuit, state: Mapping[str, float] | None, mediator: str | None) -> Wiring:
+    """Signs are those at `state`, where there is one and a rate has a slope there."""
+    network = circuit._network
+    slopes = [dict(_slopes(circuit, reaction.rate, state)) for reaction in network.reactions]
+    signed = signed_graph(
+        network,
+        ((place, name, sign) for place, each in enumerate(slopes) for name, sign in each.items()),
+    )
+    loop = _main_loop(signed, circuit.target, mediator)
+    drawn = (
+        link
+        for reaction, each in zip(network.reactions, slopes, strict=True)
+        for link in _links(reaction, each, network)
+    )
+    links = _marked(_merged(drawn), loop, signed)
+    roles: dict[str | None, Role] = {mediator: "mediator", circuit.target: "target"}
+    nodes = (
+        Node(each.name, each.name, "noise")
+        if each.hidden
+        else Node(each.name, each.name, roles.get(each.name, "species"), each.description)
+        for each in network.species
+    )
+    return Wiring(tuple(nodes), tuple(links), loop)
+
+
+def _slopes(
+    circuit: Circuit, rate: Expr, state: Mapping[str, float] | None
+) -> Iterator[tuple[str, int]]:
+    """For each species that moves a rate: +1, -1, or 0 if that depends on the counts.
+
+    Without a state the rate is probed over all counts of the species, with the others at a few
+    levels around their start. That also gives a sign to a step, which has no slope.
+    """
+    names, index = species_in(rate), circuit._network.index
+
+    def trends(counts: Mapping[str, object]) -> set[int]:
+        rates = np.asarray(evaluate(rate, circuit._values, counts, 1.0, continuous=True), float)
+        rates = np.where(np.isfinite(rates) & (rates >= 0), rates, np.nan)
+        steps = np.diff(rates)
+        return set(np.sign(steps[np.abs(steps) > _ROUNDING * rates[..., 1:]]).astype(int).tolist())
+
+    here = {
+        name: (state or {}).get(name, max(circuit._initial[index[name]], 1.0)) for name in names
+    }
+    factors = 10 ** np.random.default_rng(0).uniform(-3, 3, (len(names), _BACKGROUNDS, 1))
+    factors[:, 0], factors[:, 1] = 1.0, 0.0
+    around = {name: max(here[name], 1.0) * each for name, each in zip(names, factors, strict=True)}
+    for name in names:
+        nearby = here[name] + np.array([0.0, 1e-3 * here[name] + 1e-9])
+        found = trends({**here, name: nearby}) if state else set()
+        found = found or trends({**around, name: _LADDER})
+        if found:
+            yield name, sum(found)
+
+
+def _links(reaction: Reaction, slopes: Mapping[str, int], network: Network) -> Iterator[Link]:
+    """A reaction's links. Where it converts, a regulator points at the products alone."""
+    moves = changed_by(reaction)
+    made = [name for name, step in moves.items() if step > 0]
+    used = [name for name, step in moves.items() if step < 0]
+    yield from (Link(source, name, "conversion") for source in used for name in made)
+    for source, slope in slopes.items():
+        if source in used and slope > 0:
+            if not made:
+                yield from (Link(source, name, "repression") for name in used if name != source)
+            continue
+        hidden = network.species[network.index[source]].hidden
+        for name in made or used:
+            yield Link(source, name, "noise" if hidden else _KINDS[slope * moves[name]])
+
+
+def _merged(links: Iterable[Link]) -> list[Link]:
+    """Each link once, with a conversion and its reverse as one."""
+    kept: dict[tuple[str, str, Kind], Link] = {}
+    for link in links:
+        reverse = (link.target, link.source, link.kind)
+        if link.kind == "conversion" and reverse in kept:
+            kept[reverse] = replace(kept[reverse], mutual=True)
+        else:
+            kept.setdefault((link.source, link.target, link.kind), link)
+    return list(kept.values())
+
+
+def _main_loop(signed: nx.MultiDiGraph, target: str | None, mediator: str | None) -> Loop | None:
+    """The shortest loop through the target, preferring the mediator's and a negative one."""
+    start = target or next(iter(under_negative_feedback(signed)), None)
+    if start is None:
+        cyclic = {
+            name
+            for part in nx.strongly_connected_components(signed)
+            for name in part
+            if len(part) > 1
+        }
+        start = next(
+            (name for name in signed if name in cyclic or signed.has_edge(name, name)), None
+        )
+    if start is None:
+        return None
+    loops = loops_through(signed, start)
+    return min(loops, key=lambda loop: (mediator not in loop.species, loop.sign), default=None)
+
+
+def _marked(links: list[Link], loop: Loop | None, signed: nx.MultiDiGraph) -> list[Link]:
+    """Mark the loop's links, and add those that were only implied, as by binding."""
+    if loop is None:
+        return links
+    steps = dict(zip(loop.species, (*loop.species[1:], loop.species[0]), strict=True))
+    marked = [
+        replace(link, on_loop=True)
+        if steps.get(link.source) == link.target
+        or (link.mutual and steps.get(link.target) == link.source and len(steps) > 2)
+        else link
+        for link in links
+    ]
+    done = {(link.source, link.target) for link in marked if link.on_loop}
+    done |= {(link.target, link.source) for link in marked if link.on_loop and link.mutual}
+    for source, name in steps.items():
+        if (source, name) not in done:
+            sign = min(edge["sign"] for edge in signed[source][name].values())
+            marked.append(Link(source, name, _KINDS[sign], on_loop=True))
+    return marked

@@ -1,0 +1,118 @@
+"""Panels on the rate equations: the G-matrix, and the orbit of an oscillator."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
+from matplotlib.ticker import FuncFormatter
+from scipy.integrate import BDF
+
+from circuitwk import linear
+from circuitwk.linear.equations import Equations
+from circuitwk.model.circuit import Circuit
+from circuitwk.report.plots import style
+from circuitwk.report.plots.sheet import Panel
+from circuitwk.support.frozen import Floats
+from circuitwk.support.progress import checkpoint
+
+_MOST_LABELS = 26
+_MATRIX_SIZES = range(6, 501)
+_PERIODS = 8
+_MOST_STEPS = 6000
+_MOST_CURVES = 4
+_MOST_INTEGRATED = 300
+
+
+def matrix(circuit: Circuit, response: Mapping[str, Mapping[str, float]]) -> Panel | None:
+    """The pattern of a G-matrix that is too large to read as a table."""
+    names, index = circuit.species, circuit._network.index
+    if len(names) not in _MATRIX_SIZES:
+        return None
+    cells = np.zeros((len(names), len(names)))
+    for row in names:
+        for column, value in response.get(row, {}).items():
+            if index[column] < len(names):
+                cells[index[row], index[column]] = value
+    sizes = np.abs(cells[np.isfinite(cells) & (cells != 0)])
+    if not len(sizes):
+        return None
+
+    def draw(axes: Axes) -> None:
+        top = 10 ** np.ceil(np.log10(sizes.max()))
+        small = max(10 ** np.floor(np.log10(sizes.min()) - 0.5), 1e-6 * top)
+        norm = SymLogNorm(small, vmin=-top, vmax=top)
+        image = axes.imshow(np.ma.masked_equal(cells, 0), "RdBu", norm, interpolation="none")
+        places = np.unique(np.linspace(0, len(names) - 1, _MOST_LABELS).round().astype(int))
+        labels = [style.plain(names[place], 14) for place in places]
+        axes.set_xticks(places, labels, rotation=90, size=8)
+        axes.set_yticks(places, labels, size=8)
+        axes.spines[:].set_visible(True)
+        decades = np.geomspace(top, small, round(np.log10(top / small)) + 1)[::2]
+        axes.figure.colorbar(
+            image,
+            ax=axes,
+            ticks=[*-decades, 0, *decades[::-1]],
+            format=FuncFormatter(lambda value, _: style.tick(value)),
+            label=f"G (1/{style.time_unit(circuit)})",
+            shrink=0.8,
+        ).minorticks_off()
+
+    caption = "A cell is blue if the column speeds up the row's growth, and red if it slows it."
+    return Panel("The whole G-matrix", draw, caption, (6.4, 5.2))
+
+
+def orbit(circuit: Circuit, names: Sequence[str]) -> Panel | None:
+    """The first few of the species that oscillate, by the rate equations."""
+    if len(circuit.species) > _MOST_INTEGRATED or not names:
+        return None
+    landscape = linear.locate(circuit)
+    if landscape.relaxation_time is None:
+        return None
+    time, counts = _integrated(landscape.circuit, landscape.relaxation_time)
+    curves = {name: counts[:, circuit._network.index[name]] for name in names[:_MOST_CURVES]}
+    if time[-1] < 2 * landscape.relaxation_time:
+        return None
+
+    def draw(axes: Axes) -> None:
+        for name, curve in curves.items():
+            axes.plot(time, curve, linewidth=1.5, label=style.plain(name, 36 // len(curves)))
+        peaks = [curve.max() for curve in curves.values()]
+        if max(peaks) > 30 * min(peaks) > 0:
+            axes.set_ylim(min(peaks) / 100, 12 * max(peaks))
+            style.logarithmic(axes.yaxis)
+        else:
+            axes.set_ylim(0, 1.2 * max(peaks))
+        axes.margins(x=0)
+        axes.set_xlabel(style.time_label(circuit))
+        axes.set_ylabel("Molecules")
+        tight = {"handlelength": 1, "columnspacing": 1, "borderaxespad": 0}
+        style.legend(axes, axes.get_lines(), loc="upper center", ncols=len(curves), **tight)
+
+    caption = (
+        "The rate equations from the circuit's start, without noise but for a nudge of about 1% "
+        "to the rates during the first period. The counts keep swinging instead of settling."
+    )
+    return Panel("The oscillation", draw, caption)
+
+
+def _integrated(circuit: Circuit, period: float) -> tuple[Floats, Floats]:
+    """The nudge breaks any symmetry of the start, which could balance on the steady state."""
+    equations = Equations.of(circuit)
+    nudge = np.random.default_rng(0).normal(0, 0.01, len(circuit._network.reactions))
+
+    def drift(time: float, x: Floats) -> Floats:
+        rates = equations.rates(np.maximum(x, 0.0))
+        return equations.flows(rates * (1 + nudge * max(0.0, 1 - time / period)))[0]
+
+    times, states = [0.0], [np.array(circuit._initial, dtype=float)]
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+        solver = BDF(drift, 0.0, states[0], _PERIODS * period, rtol=1e-5, max_step=period / 40)
+        while solver.status == "running" and len(times) < _MOST_STEPS:
+            checkpoint()
+            solver.step()
+            times.append(solver.t)
+            states.append(solver.y)
+    return np.array(times), np.array(states)

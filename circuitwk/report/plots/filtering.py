@@ -1,0 +1,172 @@
+"""Panels on the feedback as a filter: H against H_opt, the spectra, and the two-species form."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from circuitwk.linear.results import Filter, LinearNoise
+from circuitwk.model.circuit import Circuit
+from circuitwk.report.plots import style
+from circuitwk.report.plots.sheet import Panel
+
+if TYPE_CHECKING:
+    from circuitwk.linear.curves import FrequencyCurves
+
+_ACTUAL: dict[str, Any] = {"color": style.LINEAR, "label": "H, this circuit"}
+_BEST: dict[str, Any] = {"color": style.OPTIMUM, "linestyle": "--", "label": "Hₒₚₜ, the optimum"}
+_DASHES = ("-", "--", "-.", ":")
+
+
+def in_time(circuit: Circuit, found: Filter) -> Panel:
+    curves = found.in_time()
+
+    def draw(axes: Axes) -> None:
+        axes.axhline(0, color=style.GREY, linewidth=0.6)
+        for values, look in ((curves.h, _ACTUAL), (curves.h_opt, _BEST)):
+            if values is not None:
+                axes.plot(curves.time, values, **look)
+        axes.margins(x=0)
+        axes.set_xlabel(style.time_label(circuit))
+        axes.set_ylabel(f"H(t) (1/{style.time_unit(circuit)})")
+        axes.legend()
+
+    caption = (
+        f"The weight that the feedback gives to fluctuations of {found.target} this long ago. "
+        "The closer the solid curve is to the dashed one, the less noise is left."
+    )
+    return Panel("The filter in time", draw, caption)
+
+
+def magnitude(circuit: Circuit, curves: "FrequencyCurves") -> Panel:
+    def draw(axes: Axes) -> None:
+        for values, look in ((curves.h, _ACTUAL), (curves.h_opt, _BEST)):
+            if values is not None:
+                axes.plot(curves.omega, np.abs(values), **look)
+        frequency_axis(axes, circuit)
+        axes.set_ylim(bottom=0)
+        axes.set_ylabel("|H(ω)| (no unit)")
+        axes.legend()
+
+    caption = (
+        "How much of the signal the feedback passes at each frequency. The optimum falls away "
+        "where the noise outweighs the signal; a peak in H means that the loop rings."
+    )
+    return Panel("The filter in frequency", draw, caption)
+
+
+def phase(circuit: Circuit, curves: "FrequencyCurves") -> Panel:
+    def draw(axes: Axes) -> None:
+        for values, look in ((curves.h, _ACTUAL), (curves.h_opt, _BEST)):
+            if values is not None:
+                passed = np.abs(values) > 1e-3 * np.abs(values).max()
+                lag = np.degrees(np.unwrap(np.angle(values[passed])))
+                axes.plot(curves.omega[passed], lag, **look)
+        frequency_axis(axes, circuit)
+        axes.set_ylabel("Phase lag of H(ω) (degrees)")
+        axes.legend()
+
+    caption = (
+        "How far the correction trails a fluctuation of each frequency. Between 90° and 270° it "
+        "comes so late that it adds to the fluctuation."
+    )
+    return Panel("The filter's lag", draw, caption)
+
+
+def spectra(circuit: Circuit, found: Filter, curves: "FrequencyCurves") -> Panel:
+    def draw(axes: Axes) -> None:
+        axes.plot(
+            curves.omega, curves.signal, color=style.ORANGE, linestyle="--", label="signal Pₛ"
+        )
+        axes.plot(curves.omega, curves.noise, color=style.PURPLE, linestyle="-.", label="noise Pₙ")
+        output = f"output, {style.plain(found.target, 14)}"
+        axes.plot(curves.omega, curves.output, color=style.LINEAR, label=output)
+        peak = max(np.nanmax(curves.signal), np.nanmax(curves.output))
+        spectrum_axes(axes, circuit, top=1e3 * peak)
+
+    caption = (
+        f"The signal is how {found.target} would fluctuate without feedback, and the noise is the "
+        f"error with which {found.mediator} senses it. Feedback can push the output below the "
+        "signal only where the signal stands out from the noise."
+    )
+    return Panel("Spectra", draw, caption)
+
+
+def own_spectrum(circuit: Circuit, noise: LinearNoise, name: str) -> Panel:
+    def draw(axes: Axes) -> None:
+        omega = noise.frequencies()
+        axes.plot(omega, noise.spectrum(name, omega), color=style.LINEAR, label="linear theory")
+        spectrum_axes(axes, circuit)
+
+    caption = (
+        f"How the variance of {name} is spread over frequencies. The curve bends down at the rate "
+        "with which fluctuations die away, and a peak would mean a rhythm."
+    )
+    return Panel(f"Spectrum of {style.clipped(name, 20)}", draw, caption)
+
+
+def effective_response(circuit: Circuit, found: Filter, curves: "FrequencyCurves") -> Panel:
+    names = [style.plain(name or "", 10) for name in (found.target, found.mediator)]
+
+    def draw(axes: Axes) -> None:
+        for dashes, (row, column) in zip(_DASHES, np.ndindex(2, 2), strict=True):
+            size = np.abs(curves.response[:, row, column])
+            if size.any():
+                axes.plot(curves.omega, size, dashes, label=f"G[{names[row]}, {names[column]}]")
+        frequency_axis(axes, circuit)
+        _decades(axes)
+        axes.set_ylabel(f"|Effective G| (1/{style.time_unit(circuit)})")
+        axes.legend(ncols=2)
+
+    caption = (
+        "The size of the four responses once all other species are folded in. One that falls "
+        "with frequency passes through slower species."
+    )
+    return Panel("Effective responses", draw, caption)
+
+
+def effective_noise(circuit: Circuit, found: Filter, curves: "FrequencyCurves") -> Panel:
+    labels = {
+        (0, 0): f"on {style.plain(found.target, 14)}",
+        (1, 1): f"on {style.plain(found.mediator or '', 14)}",
+        (0, 1): "|cross-spectrum|",
+    }
+
+    def draw(axes: Axes) -> None:
+        for dashes, ((row, column), label) in zip(_DASHES, labels.items(), strict=False):
+            size = np.abs(curves.effective_noise[:, row, column])
+            if size.max() > 1e-12 * np.abs(curves.effective_noise).max():
+                axes.plot(curves.omega, size, dashes, label=label)
+        frequency_axis(axes, circuit)
+        _decades(axes)
+        axes.set_ylabel(f"Spectrum (molecules²/{style.time_unit(circuit)})")
+        axes.legend()
+
+    caption = (
+        "The noises that drive the two species. A flat line is white noise; a step is noise "
+        "handed on by a species that was folded in."
+    )
+    return Panel("Effective noises", draw, caption)
+
+
+def frequency_axis(axes: Axes, circuit: Circuit) -> None:
+    axes.margins(x=0)
+    style.logarithmic(axes.xaxis)
+    axes.set_xlabel(style.frequency_label(circuit))
+
+
+def spectrum_axes(axes: Axes, circuit: Circuit, top: float = np.inf) -> None:
+    frequency_axis(axes, circuit)
+    _decades(axes, top)
+    axes.set_ylabel(f"Spectrum (molecules² × {style.time_unit(circuit)})")
+    axes.legend()
+
+
+def _decades(axes: Axes, top: float = np.inf) -> None:
+    """A logarithmic y-axis that ends at `top`, and does not follow a tail down for ever."""
+    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines] or [[]])
+    values = values[np.isfinite(values) & (values > 0) & (values <= top)]
+    if len(values):
+        low = max(values.min(), 1e-7 * values.max())
+        axes.set_ylim(low / 2.5, values.max() * 2.5)
+        style.logarithmic(axes.yaxis)

@@ -1,0 +1,143 @@
+"""Panels that rank things: Fano factors on one scale, sources of noise, and sensitivities."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from circuitwk.linear.results import Sensitivity, Share
+from circuitwk.report.plots import style
+from circuitwk.report.plots.sheet import PANEL, Panel, Size
+from circuitwk.support.words import counted, figure, percent
+
+_MOST_BARS = 7
+_NEGLIGIBLE = 5e-4
+
+
+class Bar(NamedTuple):
+    label: str
+    value: float | None
+    colour: str
+    error: float | None = None
+
+
+def scale(target: str, circuit_bars: Sequence[Bar], wk: float | None, lvp: float | None) -> Panel:
+    """A circuit's Fano factors, above the optimum and the bound."""
+    limits = (
+        Bar("Wiener–Kolmogorov optimum", wk, style.OPTIMUM),
+        Bar("Lestas–Vinnicombe–Paulsson bound", lvp, style.INK),
+    )
+    bars = [bar for bar in (*circuit_bars, *limits) if bar.value is not None]
+
+    def draw(axes: Axes) -> None:
+        _fano_bars(axes, bars)
+        axes.set_xlabel(f"Fano factor of {style.plain(target, 16)} (variance / mean)")
+        if wk is not None:
+            # Short strokes, which leave the labels between the bars clear.
+            rows = [place for place, bar in enumerate(bars) if bar not in limits]
+            axes.plot([wk] * len(rows), rows, "|", color=style.OPTIMUM, ms=17, mew=2.2)
+
+    caption = "Shorter bars mean less noise."
+    if wk is not None:
+        caption += " Green marks the optimum: better feedback could remove what lies beyond it."
+    title = "Distance from the optimum" if wk is not None else "Noise"
+    return Panel(title, draw, caption, _size(len(bars)))
+
+
+def fano_factors(fano: Mapping[str, float | None], errors: Mapping[str, float | None]) -> Panel:
+    """The first few species. With `errors`, the values are taken to be exact ones."""
+    colour = style.EXACT if errors else style.LINEAR
+    every = [Bar(k, value, colour, errors.get(k)) for k, value in fano.items() if value is not None]
+    bars = every[:_MOST_BARS]
+
+    def draw(axes: Axes) -> None:
+        _fano_bars(axes, bars)
+        axes.set_xlabel("Fano factor (variance / mean)")
+
+    title = "Noise by species" + (f", {len(bars)} of {len(every):,}" if every != bars else "")
+    caption = "A Fano factor of 1 is the noise of molecules made and removed one by one at random."
+    return Panel(title, draw, caption, _size(len(bars)))
+
+
+def sources(target: str, shares: Sequence[Share]) -> Panel | None:
+    large = [each for each in shares if each.share >= _NEGLIGIBLE]
+    if not large:
+        return None
+    shown = large if len(large) <= _MOST_BARS else large[: _MOST_BARS - 1]
+    bars = [
+        Bar(f"{each.source} (noise term)", each.share, style.PURPLE)
+        if each.kind == "noise"
+        else Bar(each.source, each.share, style.LINEAR)
+        for each in shown
+    ]
+    if shown != large:
+        rest = shares[len(shown) :]
+        label = counted(len(rest), "other source")
+        bars.append(Bar(label, sum(each.share for each in rest), style.GREY))
+
+    def draw(axes: Axes) -> None:
+        _bars(axes, bars, [percent(bar.value or 0.0) for bar in bars])
+        axes.xaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
+        axes.set_xlabel(f"Share of the variance of {style.plain(target, 16)}")
+
+    caption = f"Each bar is the part of the variance of {target} that one source alone would cause."
+    return Panel("Noise by source", draw, caption, _size(len(bars)))
+
+
+def sensitivities(target: str, ranked: Sequence[Sensitivity]) -> Panel | None:
+    shown = [each for each in ranked if max(abs(each.fano), abs(each.mean)) >= _NEGLIGIBLE][:8]
+    if not shown:
+        return None
+
+    def draw(axes: Axes) -> None:
+        rows = range(len(shown))
+        fano, mean = [each.fano for each in shown], [each.mean for each in shown]
+        axes.barh([k - 0.18 for k in rows], fano, 0.36, color=style.BLUE, label="Fano factor")
+        axes.barh([k + 0.18 for k in rows], mean, 0.36, color=style.ORANGE, label="mean")
+        axes.axvline(0, color=style.GREY, linewidth=0.8)
+        axes.set_yticks(rows, [style.plain(each.parameter, 14) for each in shown])
+        axes.set_ylim(len(shown) - 0.4, -0.7 - 0.12 * len(shown))
+        axes.tick_params(axis="y", length=0)
+        axes.spines["left"].set_visible(False)
+        axes.use_sticky_edges = False
+        axes.grid(axis="x")
+        axes.set_xlabel("Change (%) for a rise of 1% in the parameter")
+        axes.legend(loc="upper center", ncols=2, borderaxespad=0, framealpha=1)
+
+    caption = (
+        f"Raising a parameter whose blue bar points left lowers the Fano factor of {target}. "
+        "The orange bar under it shows how far the mean moves at the same time."
+    )
+    return Panel("Sensitivities", draw, caption, _size(len(shown)))
+
+
+def _size(bars: int) -> Size:
+    return PANEL[0], min(PANEL[1] + 0.2, 0.9 + 0.42 * max(bars, 2))
+
+
+def _fano_bars(axes: Axes, bars: Sequence[Bar]) -> None:
+    texts = [
+        figure(bar.value, 3) + (f" ± {figure(bar.error, 1)}" if _visible(bar) else "")
+        for bar in bars
+    ]
+    _bars(axes, bars, texts)
+
+
+def _visible(bar: Bar) -> bool:
+    """Whether an error reaches the third digit of its value."""
+    return (bar.error or 0.0) > 1e-3 * abs(bar.value or 0.0)
+
+
+def _bars(axes: Axes, bars: Sequence[Bar], values: Sequence[str]) -> None:
+    """Each label stands above its bar, so that a long one takes no width from the panel."""
+    lengths = [bar.value or 0.0 for bar in bars]
+    drawn = axes.barh(range(len(bars)), lengths, 0.32, color=[bar.colour for bar in bars])
+    axes.bar_label(drawn, values, padding=4, size=9, weight="bold")
+    for place, bar in enumerate(bars):
+        label = style.plain(bar.label, 48)
+        axes.annotate(label, (0, place - 0.16), (3, 3.5), textcoords="offset points", size=9)
+    widest = max(map(len, values), default=0)
+    axes.set_xlim(0, (max(lengths, default=0.0) or 1.0) * (1.06 + 0.036 * widest))
+    axes.set_ylim(max(len(bars), 2) - 0.55, -0.75)
+    axes.set_yticks([])

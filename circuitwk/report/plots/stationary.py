@@ -1,0 +1,182 @@
+"""Exact distributions, autocovariances and spectra, laid over the linear theory."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from circuitwk import linear
+from circuitwk.exact.results import Correlation, Joint, Marginal, Stationary
+from circuitwk.linear.results import LinearNoise
+from circuitwk.model.circuit import Circuit
+from circuitwk.report.content.exact import provenance, roles_first
+from circuitwk.report.plots import ranking, style
+from circuitwk.report.plots.filtering import spectrum_axes
+from circuitwk.report.plots.sheet import Panel, sheet
+from circuitwk.support.errors import CircuitwkError
+from circuitwk.support.frozen import Floats, Integers
+
+METHODS = {"cme": "master equation", "ssa": "Gillespie"}
+
+_MOST_PANELS = 6
+_MOST_BINS = 250
+_TAIL = 2e-4
+
+
+class Theory(NamedTuple):
+    """The linear theory's Gaussian."""
+
+    mean: Mapping[str, float]
+    noise: LinearNoise
+
+
+def plot(result: Stationary) -> style.Picture:
+    circuit, theory = result.circuit, _theory(result.circuit)
+    extras = []
+    if result.correlation is not None:
+        name = roles_first(circuit, result.correlation.autocovariance)[0]
+        noise = theory.noise if theory and name in theory.mean else None
+        extras += [
+            _autocovariance(circuit, name, result.correlation, noise),
+            _spectrum(circuit, name, result.correlation, noise),
+        ]
+    if result.joint is not None:
+        extras += _joint(circuit, result.joint)
+    names = roles_first(circuit, result.marginals)
+    shown = names[: _MOST_PANELS - len(extras)]
+    panels = [distribution(result, name, theory) for name in shown]
+    if not panels:
+        fano = {name: result.fano[name] for name in roles_first(circuit, result.fano)}
+        panels = [ranking.fano_factors(fano, result.fano_error)]
+    lead = provenance(result) + ("" if result.converged else " The result did not converge.")
+    if shown != names:
+        lead += f" These are {len(shown)} of {len(names):,} distributions."
+    return sheet(circuit.name, lead, [*panels, *extras])
+
+
+def _theory(circuit: Circuit) -> Theory | None:
+    try:
+        study = linear.study(circuit, thorough=False)
+    except CircuitwkError:
+        return None
+    return Theory(study.steady_state, study.linear) if study.steady_state and study.linear else None
+
+
+def distribution(result: Stationary, name: str, theory: Theory | None) -> Panel:
+    marginal = result.marginals[name]
+    variance = theory.noise.variance.get(name, 0.0) if theory else 0.0
+
+    def draw(axes: Axes) -> None:
+        edges, height, spacing = _histogram(marginal)
+        label = f"exact ({METHODS[result.method]})"
+        if len(height) <= 40:
+            middles = (edges[:-1] + edges[1:]) / 2
+            axes.bar(
+                middles, height, 0.85 * np.diff(edges), color=style.EXACT, alpha=0.5, label=label
+            )
+        else:
+            axes.stairs(height, edges, fill=True, color=style.EXACT, alpha=0.5, label=label)
+        top = height.max()
+        if theory and variance > 0:
+            mean, sd = theory.mean[name], math.sqrt(variance)
+            counts = np.linspace(max(mean - 4 * sd, -0.5), mean + 4 * sd, 200)
+            gaussian = np.exp(-0.5 * ((counts - mean) / sd) ** 2) / (sd * math.sqrt(2 * math.pi))
+            axes.plot(counts, spacing * gaussian, color=style.LINEAR, label="linear theory")
+            top = min(max(top, spacing * gaussian.max()), 2.5 * top)
+        axes.set_ylim(0, 1.32 * top)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        axes.set_xlabel(f"{style.plain(name)} (molecules)")
+        axes.set_ylabel("Probability")
+        axes.legend(loc="upper right", borderaxespad=0)
+
+    caption = f"The shaded area is the long-run probability of each count of {name}."
+    if variance > 0:
+        caption += " The curve is the linear theory's Gaussian, about the fixed point."
+    return Panel(f"Distribution of {style.clipped(name, 18)}", draw, caption)
+
+
+def _bulk(count: Integers, probability: Floats) -> tuple[int, int]:
+    """The lowest and highest count, leaving out tails that would not show."""
+    order = np.argsort(count)
+    total = np.cumsum(probability[order])
+    low, high = count[order][np.searchsorted(total, np.array([_TAIL, 1 - _TAIL]) * total[-1])]
+    return int(low), int(high)
+
+
+def _histogram(marginal: Marginal) -> tuple[Floats, Floats, int]:
+    """Edges, the mean probability of a possible count in each bin, and the step between counts.
+
+    The step is above 1 for a species that only ever changes by several molecules at once.
+    """
+    count, probability = marginal.count, marginal.probability
+    low, high = _bulk(count, probability)
+    step = max(int(np.gcd.reduce(count[probability > 0] - low)), marginal.bin_width)
+    spacing = step if marginal.bin_width == 1 else 1
+    width = step * math.ceil((high - low + step) / (step * _MOST_BINS))
+    edges = low - spacing / 2 + width * np.arange((high - low) // width + 2)
+    return edges, np.histogram(count, edges, weights=probability)[0] * spacing / width, spacing
+
+
+def _joint(circuit: Circuit, joint: Joint) -> list[Panel]:
+    """The first two species that vary, if there are two."""
+    columns = dict(zip(joint.species, joint.states.T, strict=True))
+    visible = (name for name in joint.species if name in circuit.species)
+    names = [name for name in roles_first(circuit, visible) if np.ptp(columns[name])][:2]
+    if len(names) < 2:
+        return []
+
+    def draw(axes: Axes) -> None:
+        counts = [columns[name] for name in names]
+        edges, area = [], 1
+        for count in counts:
+            low, high = _bulk(count, joint.probability)
+            width = math.ceil((high - low + 1) / _MOST_BINS)
+            edges.append(np.arange(low - 0.5, high + width, width))
+            area *= width
+        mass = np.histogram2d(counts[0], counts[1], edges, weights=joint.probability)[0]
+        mesh = axes.pcolormesh(*edges, mass.T / area, cmap="Blues", vmin=0, rasterized=True)
+        axes.figure.colorbar(mesh, ax=axes, label="Probability")
+        for axis, name in zip((axes.xaxis, axes.yaxis), names, strict=True):
+            axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+            axis.set_label_text(f"{style.plain(name)} (molecules)")
+
+    return [Panel("Joint distribution", draw)]
+
+
+def _autocovariance(
+    circuit: Circuit, name: str, measured: Correlation, noise: LinearNoise | None
+) -> Panel:
+    def draw(axes: Axes) -> None:
+        axes.axhline(0, color=style.GREY, linewidth=0.6)
+        _measured(axes, measured.lag, measured.autocovariance[name])
+        if noise:
+            _predicted(axes, measured.lag, noise.autocovariance(name, measured.lag))
+        axes.set_xlabel(style.time_label(circuit, "Lag"))
+        axes.set_ylabel("Autocovariance (molecules²)")
+        axes.legend()
+
+    return Panel(f"Autocovariance of {style.clipped(name, 16)}", draw)
+
+
+def _spectrum(
+    circuit: Circuit, name: str, measured: Correlation, noise: LinearNoise | None
+) -> Panel:
+    def draw(axes: Axes) -> None:
+        omega = measured.omega[measured.omega > 0]
+        _measured(axes, omega, measured.spectrum[name][measured.omega > 0])
+        if noise:
+            _predicted(axes, omega, noise.spectrum(name, omega))
+        spectrum_axes(axes, circuit)
+
+    return Panel(f"Spectrum of {style.clipped(name, 20)}", draw)
+
+
+def _measured(axes: Axes, x: Floats, y: Floats) -> None:
+    axes.plot(x, y, "o", color=style.EXACT, ms=3.5, mew=0, alpha=0.7, label="exact (Gillespie)")
+
+
+def _predicted(axes: Axes, x: Floats, y: Floats) -> None:
+    axes.plot(x, y, color=style.LINEAR, linewidth=1.5, label="linear theory")
