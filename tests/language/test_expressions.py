@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -33,9 +34,8 @@ import pytest
 )
 def test_value(read, text, value):
     assert read(f"param x = {text}").parameters["x"] == pytest.approx(value, rel=1e-14)
-    unfolded = read(
-        f"param two = 2|param x = {text.replace('2.5', '(5/2)').replace('20', '(2*10)').replace('2', 'two')}"
-    )
+    with_parameter = re.sub(r"(?<![\d.])2(?![\d.])", "two", text)
+    unfolded = read(f"param two = 2|param x = {with_parameter}")
     assert unfolded.parameters["x"] == pytest.approx(value, rel=1e-14)
 
 
