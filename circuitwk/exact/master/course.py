@@ -57,7 +57,7 @@ def solve_course(
         mean, variance = moments(table, probability, tolerance)
         means.append(mean)
         variances.append(variance)
-        bounds.append(course.error)
+        bounds.append(min(course.error, 2.0))
 
     rows = reported(circuit._network)
     mean, sd = np.array(means).T, np.sqrt(variances).T
@@ -68,7 +68,7 @@ def solve_course(
     ]
     if course.error > tolerance:
         warnings.append(
-            f"Rounding raises the error bound to {course.error:.1g}, "
+            f"Rounding raises the error bound to {bounds[-1]:.1g}, "
             f"above the tolerance of {tolerance:g}."
         )
     return TimeCourse(
@@ -86,8 +86,9 @@ def solve_course(
 class _Course:
     """A distribution on its way to the time `end`.
 
-    Of the tolerance, 40% may escape across the boundary, 20% may be dropped with states that the
-    distribution has left, and 20% may go when it is taken to be at rest. The rest is for rounding.
+    Of the tolerance, 20% may be dropped with states that the distribution has left. It may also
+    leak across the boundary, or be taken to be at rest, at a pace that would use up 15% or 50% over
+    the whole course. The rest is for rounding.
     """
 
     def __init__(self, chain: Chain, end: float, tolerance: float, most: int) -> None:
@@ -95,7 +96,7 @@ class _Course:
         self.events = Events(chain.circuit)
         self.states, self.probability = _start(chain, 0.01 * tolerance, most)
         self.error = max(0.0, 1 - float(self.probability.sum()))
-        self.time = self._escaped = self._dropped = self._faulty = self._work = 0.0
+        self.time = self._dropped = self._faulty = self._work = 0.0
         self.largest = len(self.states)
         self._propagator: Propagator | None = None
         self._steps = float(_FIRST_STEPS)
@@ -129,8 +130,8 @@ class _Course:
             step = propagator.advance(self.probability, later - self.time)
             self._check_work(step, later - self.time)
             outward = propagator.faults < 0
-            allowed = 0.4 * self.tolerance * self._share(later) - self._escaped
-            if step.escaped[outward].sum() <= max(allowed / 2, 1e-100):
+            allowed = 0.15 * self.tolerance * (later - self.time) / self.end
+            if step.escaped[outward].sum() <= allowed:
                 self._accept(propagator, step, later)
                 wanted, failures = wanted[:0], 0
                 continue
@@ -144,27 +145,22 @@ class _Course:
             self.error += self._resting * (until - self.time)
             self.time = until
 
-    def _share(self, time: float) -> float:
-        """How much of an allowance may have been used by this time."""
-        return 0.1 + 0.9 * time / self.end
-
     def _accept(self, propagator: Propagator, step: Step, time: float) -> None:
         faulty = step.escaped * (propagator.faults >= 0)
         self._faulty += faulty.sum()
         if self._faulty > 0.01 * self.tolerance:
             worst = np.argmax(faulty)
             raise self.chain.bad_rate(int(propagator.faults[worst]), propagator.exits[worst])
-        self._escaped += step.escaped.sum() - faulty.sum()
         self.error += float(step.escaped.sum()) + step.slack
         self.probability, self.time = step.probability, time
         self._steps = min(1.5 * self._steps, _MOST_STEPS)
         speed = propagator.speed(self.probability)
-        if speed * self.end <= 0.2 * self.tolerance:
+        if speed <= max(0.5 * self.tolerance / self.end, 2 * propagator.rounding * propagator.rate):
             self._resting = speed
 
     def _choose_states(self, wanted: Floats, failures: int) -> Propagator:
         """Drop the states that no longer matter, and add those around the rest and `wanted`."""
-        allowed = (0.2 * self.tolerance * self._share(self.time) - self._dropped) / 8
+        allowed = (0.2 * self.tolerance * (0.1 + 0.9 * self.time / self.end) - self._dropped) / 8
         ascending = np.sort(self.probability)
         least = ascending[np.searchsorted(np.cumsum(ascending), max(allowed, 0), side="right")]
         kept = self.probability >= least

@@ -12,7 +12,7 @@ def anonymous_rates(network: Network) -> Anonymous:
 
 
 def propensity_source(network: Network, decorator: str, remarks: Sequence[str] = ()) -> str:
-    """A function that fills in each reaction's rate. It needs `np` and `njit`."""
+    """A function that fills in each reaction's rate. It needs `np` and `emit.helpers`."""
     rates = network.derived(anonymous_rates).expressions
     lines = [
         decorator,
@@ -25,11 +25,12 @@ def propensity_source(network: Network, decorator: str, remarks: Sequence[str] =
         if remarks:
             lines.append(f"    # {emit.comment(remarks[position])}")
         lines.append(f"    a[{position}] = {emit.source(rate)}{guard}")
-    return emit.helpers(rates) + "\n".join(lines) + "\n"
+    return "\n".join(lines) + "\n"
 
 
 def kernel_source(network: Network) -> str:
     """The module that the solver compiles. The search calls its function through a pointer."""
     decorator = '@cfunc("void(f8[::1], f8[::1], f8[::1])", cache=True, error_model="numpy")'
     imports = "import numpy as np\nfrom numba import cfunc, njit\n\n\n"
-    return imports + propensity_source(network, decorator)
+    helpers = emit.helpers(network.derived(anonymous_rates).expressions)
+    return imports + helpers + propensity_source(network, decorator)

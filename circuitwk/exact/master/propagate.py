@@ -18,7 +18,6 @@ from circuitwk.exact.master.space import Space, explore
 from circuitwk.support import progress
 from circuitwk.support.frozen import Floats, Integers
 
-_ROUNDING = 2.0**-53
 _EDGES_PER_CALL = 100_000_000
 
 
@@ -55,7 +54,8 @@ class Propagator:
         entries = np.concatenate([chances[kept], 1 - leaving / pace])
         matrix = csr_array((entries, (rows, columns)), shape=(size, size))
         self._edges = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
-        self._degree = int(np.diff(matrix.indptr).max())
+        self.rounding = (int(np.diff(matrix.indptr).max()) + 4) * 2.0**-53
+        """A bound on the error that one step adds."""
 
         self.exits = space.ends(np.flatnonzero(exits)) if ends is None else ends[exits]
         """Where each edge out of the set leads. States with an impossible rate count as outside."""
@@ -69,13 +69,13 @@ class Propagator:
         weights = np.concatenate([np.zeros(counts[0]), chances])
         tails = np.append(np.cumsum(weights[:0:-1])[::-1], 0.0)
         result, escaped = self._series(probability, weights, tails)
-        slack = (self._degree + 4) * _ROUNDING * len(weights)
+        slack = self.rounding * len(weights)
         return Step(result, escaped, slack, len(weights) * len(self._edges[1]))
 
     def speed(self, probability: Floats) -> float:
         """The summed rate of change of all the probabilities, which can never increase."""
         after, escaped = self._series(probability, np.array([0.0, 1.0]), np.array([1.0, 0.0]))
-        change = np.abs(after - probability).sum() + escaped.sum() + self._degree * _ROUNDING
+        change = np.abs(after - probability).sum() + escaped.sum() + self.rounding
         return self.rate * float(change)
 
     def _series(self, start: Floats, weights: Floats, tails: Floats) -> tuple[Floats, Floats]:

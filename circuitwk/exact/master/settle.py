@@ -146,8 +146,8 @@ class Settler:
         warnings = []
         if run.fates > 1:
             warnings.append(
-                f"The circuit can end in {run.fates:,} separate sets of states. This is the average "
-                "over many cells, each set weighted by its chance from the start."
+                f"The circuit can end in {run.fates:,} separate sets of states. This is the "
+                "average over many cells, each set weighted by its chance from the start."
             )
         elif len(truncation.counts) == 1 and len(self.chain.drifts):
             warnings.append(

@@ -1,0 +1,198 @@
+"""The part of a standalone module that is the same for every circuit.
+
+It is copied as text, so it may import nothing from circuitwk. It is written to be read: the states
+fill a plain box, and SciPy does the linear algebra.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+MOST_STATES = 3_000_000
+
+
+class Model(NamedTuple):
+    """What the solver needs to know of a circuit."""
+
+    names: dict[str, int]
+    propensities: Callable
+    constants: np.ndarray
+    observe: Callable
+    key: Callable
+    moves: list[tuple[int, int, float, list[int]]]
+    start: list[int]
+    lowest: list[int]
+    highest: list[int]
+
+
+class Solution(NamedTuple):
+    """One row of `states` for each probability, and the moments by name."""
+
+    states: np.ndarray
+    probability: np.ndarray
+    mean: dict[str, float]
+    variance: dict[str, float]
+
+
+@njit(error_model="numpy")
+def assemble(
+    propensities: Callable, constants: np.ndarray, key: Callable, moves: tuple, bounds: np.ndarray
+) -> tuple:
+    """List the states that the start leads to inside a box, and the transitions between them.
+
+    Also marks the sides of the box that block each state, and the states with an impossible rate.
+    """
+    phases, reactions, weights, steps = moves
+    start, lowest, highest = bounds[0], bounds[1], bounds[2]
+    keys, number = [key(start)], {key(start): 0}
+    transitions, blocked, faults = [(0, 0, 0.0)], [(0, 0)][:0], [(0, 0)][:0]
+    state, after, rates = np.empty(len(start)), start.copy(), np.empty(len(reactions))
+    source = 0
+    while source < len(keys) <= MOST_STATES:
+        for i in range(len(state)):
+            state[i] = keys[source][i]
+        propensities(state, constants, rates)
+        for move in range(len(steps)):
+            rate = weights[move] * (rates[reactions[move]] if phases[move] == 0 else 1.0)
+            if phases[move] != state[-1] or rate == 0.0:
+                continue
+            if not 0.0 < rate < np.inf:
+                faults.append((source, reactions[move]))
+                continue
+            inside = True
+            for i in range(len(state)):
+                after[i] = keys[source][i] + steps[move, i]
+                if not lowest[i] <= after[i] <= highest[i]:
+                    blocked.append((source, 2 * i + (after[i] > highest[i])))
+                    inside = False
+            if inside:
+                if key(after) not in number:
+                    number[key(after)] = len(keys)
+                    keys.append(key(after))
+                transitions.append((source, number[key(after)], rate))
+        source += 1
+    return np.array(keys), np.array(transitions), blocked, faults
+
+
+@njit
+def gauss_seidel(
+    first: np.ndarray, columns: np.ndarray, values: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    """A forward and a backward sweep on a matrix with a unit diagonal, as a preconditioner."""
+    x = np.zeros(len(right))
+    for step in range(2 * len(x)):
+        row = min(step, 2 * len(x) - 1 - step)
+        residual = right[row]
+        for entry in range(first[row], first[row + 1]):
+            residual -= values[entry] * x[columns[entry]]
+        x[row] += residual
+    return x
+
+
+def visits(jumps: sparse.csr_array, entering: np.ndarray, flat: bool) -> np.ndarray:
+    """The mean number of visits to each state before the chain leaves them all."""
+    matrix = (sparse.eye_array(len(entering)) - jumps.T).tocsr()
+    if flat or len(entering) < 5000:
+        return linalg.spsolve(matrix.tocsc(), entering, permc_spec="MMD_AT_PLUS_A")
+    parts = matrix.indptr, matrix.indices, matrix.data
+    sweeps = linalg.LinearOperator(matrix.shape, lambda r: gauss_seidel(*parts, r), dtype=float)
+    x, failed = linalg.bicgstab(matrix, entering, np.ones(len(entering)), rtol=1e-11, M=sweeps)
+    if failed:
+        warnings.warn("The iteration did not converge.", stacklevel=1)
+    return x
+
+
+def check_passage(jumps: sparse.csr_array) -> None:
+    """Warn if some state takes so many jumps to leave these that rounding spoils the answer."""
+    needed = visits(jumps.T.tocsr(), np.ones(jumps.shape[0]), flat=True)
+    if not np.all((needed > 0) & (needed < 1e12)):
+        warnings.warn("Passage between peaks is too rare to trust their weights.", stacklevel=1)
+
+
+def long_run(
+    states: np.ndarray, transitions: np.ndarray, centre: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The stationary probabilities, and the share of the way there that each state takes."""
+    size, real = len(states), states[:, -1] == 0
+    flat = np.sort(np.ptp(states, axis=0) + 1.0)[:-2].prod() <= 8  # Nearly two-dimensional.
+    sources, targets = transitions[:, :2].T.astype(int)
+    rates = sparse.csr_array(
+        (transitions[:, 2] * (sources != targets), (sources, targets)), (size, size)
+    )
+    rates.eliminate_zeros()
+    leaving = np.maximum(rates.sum(axis=1), 1e-300)
+    jumps = (sparse.diags_array(1 / leaving) @ rates).tocsr()
+    _, labels = csgraph.connected_components(rates, connection="strong")
+    passing = np.isin(labels, labels[sources[labels[sources] != labels[targets]]])
+    fates = np.unique(labels[~passing])
+
+    # A closed class of states counts by the chance of ending in it.
+    passage, arrivals = np.zeros(size), np.eye(1, size)[0]
+    if passing.any():
+        within = jumps[passing][:, passing]
+        passage[passing] = np.abs(visits(within, arrivals[passing], flat))
+        arrivals = passage @ jumps if len(fates) > 1 else np.ones(size)
+        if len(fates) > 1 and flat:
+            check_passage(within)
+    probability = np.zeros(size)
+    for fate in fates:
+        # Count the visits to its other states between two visits to a likely one.
+        members = np.flatnonzero(labels == fate)
+        home = members[np.argmin(np.square(states[members] - centre).sum(axis=1))]
+        others, weight = members[members != home], np.ones(len(members))
+        if len(others):
+            within = jumps[others][:, others]
+            found = visits(within, jumps[[home]][:, others].toarray()[0], flat)
+            weight[members != home] = np.abs(found) * leaving[home] / leaving[others]
+            if flat:
+                check_passage(within)
+        probability[members] = arrivals[members].sum() * weight / weight[real[members]].sum()
+    return probability / probability[real].sum(), passage / (passage.sum() or 1)
+
+
+def stationary(model: Model, tolerance: float) -> Solution:
+    """Solve in a box that reflects, and move its sides out until little probability meets them."""
+    moves = tuple(np.array(column) for column in zip(*model.moves, strict=True))
+    bounds = np.array([model.start, model.lowest, model.highest])
+    centre = bounds[0]
+    while True:
+        states, transitions, blocked, faults = assemble(
+            model.propensities, model.constants, model.key, moves, bounds
+        )
+        if len(states) > MOST_STATES:
+            raise RuntimeError(f"The distribution does not fit in {MOST_STATES:,} states.")
+        probability, passage = long_run(states, transitions, centre)
+        centre, weight = states[np.argmax(probability)], probability + passage
+        for state, reaction in faults:
+            if weight[state] > tolerance:
+                counts = states[state, :-1]
+                raise ValueError(f"Rate a[{reaction}] is negative or not finite at x = {counts}.")
+        at, side = np.array(blocked, int).reshape(-1, 2).T
+        pressed = np.bincount(side, weight[at], bounds[0].size * 2).reshape(-1, 2).T > tolerance
+        if not pressed.any():
+            break
+        growth = (bounds[2] - bounds[1]) // 3 + 2
+        bounds[1] = np.maximum(bounds[1] - pressed[0] * growth, 0)
+        bounds[2] += pressed[1] * growth
+
+    real = (states[:, -1] == 0) & (probability > 0)
+    states, probability = states[real, :-1], probability[real]
+    table = np.array([model.observe(state) for state in states.astype(float)])
+    mean = probability @ table
+    variance = probability @ (table - mean) ** 2
+    by_name = ({name: float(v[i]) for name, i in model.names.items()} for v in (mean, variance))
+    return Solution(states, probability, *by_name)
+
+
+def show(solution: Solution) -> None:
+    print(f"Stationary moments from the master equation on {len(solution.states):,} states")
+    print(f"{'name':<16} {'mean':>16} {'variance':>16} {'Fano factor':>16}")
+    for name, mean in solution.mean.items():
+        variance = solution.variance[name]
+        fano = variance / mean if mean else np.nan
+        print(f"{name:<16} {mean:>16.8g} {variance:>16.8g} {fano:>16.8g}")
