@@ -5,8 +5,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.circuit import Circuit
 from circuitwk.report.plots import analysis, course, optimization, stationary, sweep
@@ -42,7 +40,7 @@ _PLOTS: dict[type, Callable[[Any], Picture]] = {
 }
 
 
-def draw(subject: object, path: str | os.PathLike[str] | None = None) -> Figure:
+def draw(subject: object, path: str | os.PathLike[str] | None = None) -> Picture:
     """Plot a circuit or a result, and save it whole or not at all if `path` is given."""
     file = None if path is None else check_output(path, tuple(_METADATA))
     figure = next(plot for kind, plot in _PLOTS.items() if isinstance(subject, kind))(subject)

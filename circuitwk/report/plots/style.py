@@ -157,7 +157,7 @@ def tick(value: float, modest: bool = False) -> str:
         return f"{value:g}"
     mantissa, exponent = f"{value:.3e}".split("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
-    sign, factor = "−" * (value < 0), abs(float(mantissa))
+    sign, factor = "−" if value < 0 else "", abs(float(mantissa))
     return sign + (power if factor == 1 else f"{factor:g}×{power}")
 
 

@@ -1,0 +1,56 @@
+"""What a notebook shows of a circuit or a result."""
+
+import base64
+
+from circuitwk.model.circuit import Circuit
+from circuitwk.report.content import describe
+from circuitwk.report.document import Section
+from circuitwk.report.html import markup, styles
+from circuitwk.report.html.markup import element, wrap
+from circuitwk.report.plots import draw
+from circuitwk.report.plots.analysis import Pictures
+from circuitwk.report.plots.diagram import Diagram
+from circuitwk.report.plots.sheet import alone
+from circuitwk.report.plots.style import Picture
+from circuitwk.studies.results import Analysis, Listing
+
+_OPEN_SECTIONS = 2
+
+
+def fragment(subject: object) -> str:
+    """The report under a picture or two. Later sections are folded, to keep the cell short."""
+    report = describe(subject)
+    parts = [
+        element("h3", report.title),
+        element("p", report.lead),
+        markup.warnings(getattr(subject, "warnings", ())),
+        wrap("div", _images(subject)),
+        *(_folding(each, place < _OPEN_SECTIONS) for place, each in enumerate(report.sections)),
+    ]
+    style = wrap("style", [styles.SHARED, styles.NOTEBOOK])
+    # The last two classes keep MathJax from reading a user's dollar signs.
+    return wrap("div", [style, *parts], "cw-report cw-cell tex2jax_ignore mathjax_ignore")
+
+
+def _images(subject: object) -> list[str]:
+    if isinstance(subject, Circuit | Listing):
+        panels = [Diagram(subject if isinstance(subject, Circuit) else subject.circuit).panel()]
+    elif isinstance(subject, Analysis):
+        pictures = Pictures(subject)
+        panels = [pictures.diagram.panel(), *pictures.scale()]
+    else:
+        figure = draw(subject)
+        return [_image(figure, f"A plot of this {type(subject).__name__}")]
+    return [_image(alone(panel), f"{panel.title}. {panel.caption}") for panel in panels]
+
+
+def _image(figure: Picture, description: str) -> str:
+    """PNG is the one kind of image that every notebook viewer lets through."""
+    content, size = figure._repr_png_()
+    source = f"data:image/png;base64,{base64.b64encode(content).decode()}"
+    return f'<img alt="{markup.escape(description)}" width="{size["width"]}" src="{source}">'
+
+
+def _folding(section: Section, unfolded: bool) -> str:
+    inside = "\n".join([element("summary", section.title), *markup.blocks(section.blocks)])
+    return f"<details{' open' if unfolded else ''}>{inside}</details>"
