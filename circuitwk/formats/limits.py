@@ -1,6 +1,5 @@
 """The limits on imported files, set well above what curated models need."""
 
-FILE_BYTES = 20_000_000
 XML_ELEMENTS = 400_000
 XML_DEPTH = 1_000
 OPERANDS = 2_000
@@ -10,6 +9,8 @@ FORMULA_SIZE = 10_000
 FORMULA_DEPTH = 100
 MODEL_SIZE = 400_000
 """The same count over all formulas."""
+WRITTEN_OUT = 200_000
+"""The same count over all rules that have to be put in the place of their names."""
 STOICHIOMETRY = 1_000_000
 EXPANSION_SECONDS = 8
 """Processor time for reading Antimony, or for flattening submodels."""

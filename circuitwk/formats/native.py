@@ -4,11 +4,14 @@ import importlib.util
 import re
 
 from circuitwk.formats import isolated, limits
-from circuitwk.support.errors import InputError, Location
+from circuitwk.language.text import plain_signs
+from circuitwk.support.errors import InputError, LimitError, Location
 
 _IMPORT = re.compile("import", re.IGNORECASE)
 _DISGUISE = "Qz7disguised7zQ"
 _COMMENT_OR_STRING = re.compile(r'(?:#|//)[^\n]*|/\*.*?(?:\*/|\Z)|```.*?(?:```|\Z)|"[^"]*"', re.S)
+_PIECE = re.compile(rf'({_COMMENT_OR_STRING.pattern})|[“„]([^"“”\n]*)[“”]|[^\t\n -~]', re.S)
+_ARROWS = {"→": "=>", "⟶": "=>", "⇌": "->", "↔": "->", "≥": ">=", "≤": "<="}
 _FAULT = re.compile(r"Error in model string, line (\d+):\s*(.*)", re.S)
 
 
@@ -25,7 +28,15 @@ def require(module: str, job: str) -> None:
 def antimony_to_sbml(text: str, file: str) -> str:
     """The main model of an Antimony text as flat SBML. No other file is read."""
     require("antimony", "Reading Antimony")
-    code, lines = antimony_code(text), text.split("\n")
+    lines = text.split("\n")
+    text = _PIECE.sub(_plain, text)
+    code = antimony_code(text)
+    if found := re.search(r"[^\t\n -~]", code):
+        raise InputError(
+            f"Antimony cannot read the character '{found[0]}' outside a comment or a string.",
+            line_of(lines, file, code.count("\n", 0, found.start()) + 1),
+            "Spell names with the letters a to z, digits and underscores.",
+        )
     if found := re.search(r"\bimport\b", code):
         raise InputError(
             "This Antimony model imports another file, and circuitwk reads only the one named.",
@@ -60,12 +71,21 @@ def flatten_submodels(text: str, file: str) -> str:
 def _expand(job: str, text: str, file: str) -> dict[str, str]:
     answer = isolated.expand(job, text, limits.EXPANSION_SECONDS, limits.EXPANSION_BYTES)
     if answer is None:
-        raise InputError(
-            f"'{file}' could not be expanded within the limits of {limits.EXPANSION_SECONDS} s "
-            f"and {limits.EXPANSION_BYTES // 10**6} MB.",
+        raise LimitError(
+            f"The library that expands '{file}' crashed, or passed the limit of "
+            f"{limits.EXPANSION_SECONDS} s or {limits.EXPANSION_BYTES // 10**6} MB.",
             remedy="Look for modules or formulas that multiply themselves, or are nested deeply.",
         )
     return answer
+
+
+def _plain(piece: re.Match[str]) -> str:
+    """What a word processor or a paper has in the place of Antimony's own signs."""
+    if piece[1] is not None:
+        return piece[1]
+    if piece[2] is not None:
+        return f'"{piece[2]}"'
+    return " " if piece[0].isspace() else _ARROWS.get(piece[0]) or plain_signs(piece[0])
 
 
 def antimony_code(text: str) -> str:

@@ -1,14 +1,18 @@
 """Writes a circuit as a `.cwk` file or as SBML."""
 
 import os
+import re
+from pathlib import Path
 
 from circuitwk import language
 from circuitwk.formats import native
 from circuitwk.formats.notes import Notes
 from circuitwk.formats.reading import SBML_SUFFIXES
-from circuitwk.formats.rewrite import current_text
+from circuitwk.language.origin import TextOrigin
 from circuitwk.model.circuit import Circuit
-from circuitwk.support.files import check_output, write_text
+from circuitwk.support.files import check_output, shipped, write_text
+
+_INCLUDE = re.compile(r'^([ \t]*include[ \t]*)["“”„]([^"“”\n]*)["“”]', re.M)
 
 
 def convert(circuit: Circuit, path: str | os.PathLike[str]) -> tuple[str, ...]:
@@ -16,7 +20,7 @@ def convert(circuit: Circuit, path: str | os.PathLike[str]) -> tuple[str, ...]:
     path = check_output(path, (".cwk", *SBML_SUFFIXES))
     notes = Notes()
     if path.suffix.lower() == ".cwk":
-        text = current_text(circuit, path)
+        text = _with_includes_from(path.parent, circuit)
     else:
         native.require("libsbml", "Writing SBML")
         from circuitwk.formats.sbml import writer  # loads libSBML
@@ -25,3 +29,20 @@ def convert(circuit: Circuit, path: str | os.PathLike[str]) -> tuple[str, ...]:
         text = writer.write(circuit, seconds, notes)
     write_text(path, text)
     return notes.brief()
+
+
+def _with_includes_from(folder: Path, circuit: Circuit) -> str:
+    """The circuit's text, with each file that it includes named as seen from `folder`."""
+    assert isinstance(circuit._origin, TextOrigin)
+    included = sorted(map(Path, circuit._origin.program.included), key=lambda p: len(p.parts))
+
+    def moved(found: re.Match[str]) -> str:
+        tail = tuple(part for part in Path(found[2].replace("\\", "/")).parts if part != "..")
+        path = next((path for path in included if path.parts[-len(tail) :] == tail), None)
+        if path is None or path.parent == shipped("circuits").resolve():
+            return found[0]
+        same_drive = path.drive == folder.resolve().drive
+        name = Path(os.path.relpath(path, folder.resolve())) if same_drive else path
+        return f'{found[1]}"{name.as_posix()}"'
+
+    return _INCLUDE.sub(moved, language.current_text(circuit))

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 from xml.parsers import expat
 
@@ -10,10 +11,12 @@ import libsbml
 
 from circuitwk.formats import limits, native
 from circuitwk.formats.notes import Notes
-from circuitwk.support.errors import InputError, Location
+from circuitwk.support.errors import CircuitwkError, InputError, LimitError, Location
 
 _DECLARATION = re.compile(r"\A(\s*)(?:<\?xml[^>]*\?>)?")
 _FREE_FORM = ("annotation", "notes", "message", "math")
+_OPERATORS = ("apply", "piecewise", "lambda")
+_OPERATOR_SIGN = re.compile(r"[-+*/^(,]")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(?!core)(\w+)")
 _RESAVE = "Correct the file, or save it again from the tool that made it."
 
@@ -101,6 +104,13 @@ def _loses_content(error: Any) -> bool:
     return error.getErrorId() == libsbml.XMLAttributeTypeMismatch or bool(unreadable)
 
 
+@dataclass
+class _Open:
+    tag: str
+    free_form: bool
+    operands: int = 0
+
+
 class _Survey:
     """One pass over the XML, before libSBML sees it, which stops at anything past a limit."""
 
@@ -112,12 +122,12 @@ class _Survey:
         """Each package that is declared, and whether the model needs it."""
         self._document = document
         self._elements = 0
-        self._open: list[list[Any]] = []
-        """For each open element: its tag, whether it is free-form, and its number of children."""
+        self._open: list[_Open] = []
+        self._operands = 0
         self._parser = parser = expat.ParserCreate(namespace_separator=" ")
         parser.StartDoctypeDeclHandler = self._doctype
         parser.StartElementHandler = self._start
-        parser.EndElementHandler = lambda _: self._open.pop()
+        parser.EndElementHandler = self._end
         try:
             parser.Parse(text.encode(errors="replace"), True)
         except expat.ExpatError as error:
@@ -127,9 +137,9 @@ class _Survey:
                 _RESAVE,
             ) from None
 
-    def _refuse(self, cause: str, remedy: str) -> None:
+    def _refuse(self, cause: str, remedy: str, kind: type[CircuitwkError] = InputError) -> None:
         place = self._document.line(self._parser.CurrentLineNumber)
-        raise InputError(f"'{self._document.file}' {cause}.", place, remedy)
+        raise kind(f"'{self._document.file}' {cause}.", place, remedy)
 
     def _doctype(self, _: str, system: str | None, public: str | None, subset: int) -> None:
         if system or public or subset:
@@ -142,8 +152,8 @@ class _Survey:
         space, _, tag = name.rpartition(" ")
         if not self._open:
             self._root(tag, attributes)
-        self._check_limits()
-        inside = bool(self._open) and self._open[-1][1]
+        self._check_limits(attributes)
+        inside = bool(self._open) and self._open[-1].free_form
         if tag == "externalModelDefinition":
             source = next((v for k, v in attributes.items() if k.endswith("source")), "")
             self._refuse(
@@ -155,7 +165,10 @@ class _Survey:
             self.tags[tag] += 1
             if not _PACKAGE.match(space):
                 self.core[tag] += 1
-        self._open.append([tag, inside or tag in _FREE_FORM, 0])
+        self._open.append(_Open(tag, inside or tag in _FREE_FORM))
+
+    def _end(self, _: str) -> None:
+        self._operands -= self._open.pop().operands
 
     def _root(self, tag: str, attributes: dict[str, str]) -> None:
         if tag != "sbml":
@@ -167,22 +180,18 @@ class _Survey:
                 known = _PACKAGE.match(name)
                 self.packages[known[1] if known else name.split()[0]] = value in ("true", "1")
 
-    def _check_limits(self) -> None:
+    def _check_limits(self, attributes: dict[str, str]) -> None:
         self._elements += 1
-        if self._elements > limits.XML_ELEMENTS:
-            self._refuse(
-                f"has more than the limit of {limits.XML_ELEMENTS:,} XML elements",
-                "Remove its annotations, or import a part of the model.",
-            )
-        if len(self._open) >= limits.XML_DEPTH:
-            self._refuse(
-                f"is nested deeper than the limit of {limits.XML_DEPTH:,} levels",
-                "Break long formulas into assignment rules.",
-            )
-        if self._open and self._open[-1][0] in ("apply", "piecewise"):
-            self._open[-1][2] += 1
-            if sum(entry[2] for entry in self._open) > limits.OPERANDS:
-                self._refuse(
-                    f"has a formula with more than the limit of {limits.OPERANDS:,} operands",
-                    "Break long formulas into assignment rules.",
-                )
+        if self._open and self._open[-1].tag in _OPERATORS:
+            self._open[-1].operands += 1
+            self._operands += 1
+        # Level 1 writes a formula as text.
+        operands = self._operands + len(_OPERATOR_SIGN.findall(attributes.get("formula", "")))
+        for amount, limit, what in (
+            (self._elements, limits.XML_ELEMENTS, "XML elements"),
+            (len(self._open) + 1, limits.XML_DEPTH, "levels of nesting"),
+            (operands, limits.OPERANDS, "operands in a formula"),
+        ):
+            if amount > limit:
+                remedy = "Remove its annotations, or break long formulas into assignment rules."
+                self._refuse(f"passes the limit of {limit:,} {what}", remedy, LimitError)

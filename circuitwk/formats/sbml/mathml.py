@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 import libsbml
@@ -12,7 +12,7 @@ from circuitwk.formats import limits
 from circuitwk.formats.notes import Notes
 from circuitwk.formats.sbml import dialect
 from circuitwk.model.expression import FUNCTIONS, ONE, ZERO, Expr, Number, Time, add, call, mul
-from circuitwk.support.errors import InputError, Location
+from circuitwk.support.errors import CircuitwkError, InputError, LimitError, Location
 
 # The node type of each operation that SBML and the circuit language share.
 NODE_TYPES = {
@@ -104,8 +104,8 @@ class Formulas:
             self._refuse("is missing", "Give it one.")
         return self._read(node, {})
 
-    def _refuse(self, cause: str, remedy: str) -> NoReturn:
-        raise InputError(f"The formula of {self._owner} {cause}.", self._place, remedy)
+    def _refuse(self, cause: str, remedy: str, kind: type[CircuitwkError] = InputError) -> NoReturn:
+        raise kind(f"The formula of {self._owner} {cause}.", self._place, remedy)
 
     def _read(self, node: Any, bound: Arguments) -> Expr:
         self._size += 1
@@ -120,6 +120,7 @@ class Formulas:
                 self._refuse(
                     f"passes the limit of {limit:,} {what}, with its functions written out",
                     "Look for a function that calls itself, or that doubles another.",
+                    LimitError,
                 )
         expr = self._leaf(node, bound) or self._branch(node, bound)
         self._depth -= 1
@@ -206,7 +207,7 @@ class Formulas:
             self._refuse(f"uses '{name}', which circuitwk does not have", "Write it another way.")
         return call(op, *args)
 
-    def _fold(self, op: str, args: list[Expr], empty: Expr) -> Expr:
+    def _fold(self, op: str, args: Sequence[Expr], empty: Expr) -> Expr:
         self._check_chain(len(args))
         return functools.reduce(lambda a, b: call(op, a, b), args) if args else empty
 
@@ -222,7 +223,11 @@ class Formulas:
 
     def _check_chain(self, length: int) -> None:
         if self._depth + length > limits.FORMULA_DEPTH:
-            self._refuse(f"has more than the limit of {limits.FORMULA_DEPTH} cases", "Shorten it.")
+            self._refuse(
+                f"has more than the limit of {limits.FORMULA_DEPTH} cases",
+                "Shorten it.",
+                LimitError,
+            )
 
     def _call(self, name: str, children: list[Any], bound: Arguments) -> Expr:
         if name not in self._built_in:

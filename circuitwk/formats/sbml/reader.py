@@ -92,8 +92,8 @@ class _Reader:
             *(_label(constraint, k) for k, constraint in enumerate(self.model.constraints, 1)),
         )
         for role in ("target", "mediator") if self.annotation else ():
-            if (name := self.names.get(getattr(self.annotation, role))) is not None:
-                source.roles[role] = name
+            if (sid := getattr(self.annotation, role)) in self.names:
+                source.roles[role] = self.names[sid]
 
     def _named_references(self) -> Iterator[Any]:
         for reaction in self.model.reactions:

@@ -69,6 +69,8 @@ def _vanishes(factor: Expr, base: Expr) -> bool:
             return powers(inner, base) > 0
         case Call("add", parts):
             return all(powers(part, base) for part in parts)
+        case Call("if", (_, *branches)):
+            return all(branch == ZERO or powers(branch, base) for branch in branches)
     return factor == base
 
 

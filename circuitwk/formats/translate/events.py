@@ -5,7 +5,6 @@ from circuitwk.formats.translate.quantities import Quantities
 from circuitwk.formats.translate.scaling import Scale
 from circuitwk.formats.translate.source import Compartment, Source, Trigger
 from circuitwk.model.expression import (
-    ONE,
     ZERO,
     Call,
     Expr,
@@ -56,11 +55,12 @@ class Events:
             )
         if not waits:
             return [f"when {self._text(trigger.condition)}: {actions}"]
-        ready = Param(self._source.names.fresh(f"{trigger.name}_ready"))
+        ready = self._source.names.fresh(f"{trigger.name}_ready")
+        test = self._scale.convert(trigger.condition)
         return [
-            f'param {ready.name} = 0  "1 once the trigger of {trigger.name} has been false"',
-            f"when {self._text(call('not', trigger.condition))}: {ready.name} = 1",
-            f"when {self._text(call('and', call('eq', ready, ONE), trigger.condition))}: {actions}",
+            f'param {ready} = 0  "1 once the trigger has been false"',
+            f"when {format_expression(call('not', test))}: {ready} = 1",
+            f"when {format_expression(call('and', Param(ready), test))}: {actions}",
         ]
 
     def _text(self, expr: Expr) -> str:

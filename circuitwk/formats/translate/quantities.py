@@ -18,8 +18,9 @@ from circuitwk.model.expression import (
     map_leaves,
     parameters_in,
     uses_time,
+    walk,
 )
-from circuitwk.support.errors import InputError
+from circuitwk.support.errors import InputError, LimitError
 
 
 class Quantities:
@@ -51,7 +52,8 @@ class Quantities:
         self.moving = {*self.species, *self.assigned}
         """Whatever can change in a time course."""
         self.moving |= self._following(self.moving)
-        self._sizes: dict[str, tuple[int, int]] = {}
+        self._depths: dict[str, int] = {}
+        self._written = 0
         self._check_assignments()
 
     def formula(self, name: str) -> Expr:
@@ -79,39 +81,52 @@ class Quantities:
         """The value of a formula at the start."""
         return float(evaluate(expr, self.start, time=0.0))
 
-    def at_start(self, expr: Expr) -> Expr:
-        """A formula for the starting value of `expr`, from parameters that never change."""
+    def at_start(self, expr: Expr, frozen: bool = False) -> Expr:
+        """A formula of parameters for the starting value of `expr`.
+
+        If `frozen`, it does not follow the events that change those parameters either.
+        """
 
         def leaf(node: Expr) -> Expr:
-            if isinstance(node, Param) and node.name in self.moving:
-                return self.at_start(self.written_out(node.name))
+            if isinstance(node, Param) and (
+                self.varies(node) or (frozen and node.name in self.moving)
+            ):
+                return self.at_start(self.written_out(node.name), frozen)
             return ZERO if isinstance(node, Time) else node
 
         return map_leaves(expr, leaf)
 
+    def without_rules(self, expr: Expr) -> Expr:
+        """A formula with each `let` in it written out."""
+
+        def leaf(node: Expr) -> Expr:
+            if isinstance(node, Param) and node.name in self.lets:
+                return self.without_rules(self.written_out(node.name))
+            return node
+
+        return map_leaves(expr, leaf)
+
     def written_out(self, name: str) -> Expr:
-        """The formula of a name, refused if putting it in the name's place could explode."""
-        if not self._sizes:
+        """The formula of a name, to be put in its place. Refused if that could explode."""
+        if not self._depths:
             for each in self.order:
-                self._sizes[each] = self._size(self.formula(each))
-        size, depth = self._sizes[name]
-        if size > limits.FORMULA_SIZE or depth > limits.FORMULA_DEPTH:
-            raise InputError(
-                f"With the rules that it uses written out, '{name}' passes the limit of "
-                f"{limits.FORMULA_SIZE:,} terms or {limits.FORMULA_DEPTH} levels.",
+                self._depths[each] = self._depth(self.formula(each))
+        self._written += sum(1 for _ in walk(self.formula(name)))
+        if self._written > limits.WRITTEN_OUT or self._depths[name] > limits.FORMULA_DEPTH:
+            raise LimitError(
+                f"Writing out '{name}' and the rules that it uses passes the limit of "
+                f"{limits.WRITTEN_OUT:,} terms or {limits.FORMULA_DEPTH} levels.",
                 self.all[name].location,
                 "Look for rules that double one another.",
             )
         return self.formula(name)
 
-    def _size(self, expr: Expr) -> tuple[int, int]:
+    def _depth(self, expr: Expr) -> int:
         if isinstance(expr, Call):
-            sizes, depths = zip(*map(self._size, expr.args), strict=True)
-            return 1 + sum(sizes), 1 + max(depths)
+            return 1 + max(map(self._depth, expr.args))
         if isinstance(expr, Param) and expr.name in self.moving:
-            size, depth = self._sizes[expr.name]
-            return size, depth + 1
-        return 1, 1
+            return 1 + self._depths[expr.name]
+        return 1
 
     def _fill_gaps(self) -> None:
         needed = (

@@ -101,7 +101,8 @@ class Reactions:
 
     def _read_by(self, expr: Expr) -> set[str]:
         names = set(parameters_in(expr))
-        return names.union(*(self._reads.get(name, ()) for name in names))
+        own = {name for name in names if name in self._quantities.species}
+        return own.union(*(self._reads.get(name, ()) for name in names))
 
     def _equation(self, process: Process) -> _Equation:
         """SBML adds stoichiometry times the law to each amount, whatever its unit."""

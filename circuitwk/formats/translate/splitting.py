@@ -156,7 +156,8 @@ class Splitter:
         if bottom and self._signs.is_negative(quotient(bottom)):
             flips, bottom = flips + 1, [call("neg", quotient(bottom))]
         sizes = [backward if forward == ZERO else forward for forward, backward in parts]
-        forward, backward = quotient(sizes, bottom), ZERO
+        forward = quotient(sizes, bottom)
+        backward: Expr = ZERO
         for position in two_way:
             sizes[position] = parts[position][1]
             backward = quotient(sizes, bottom)
@@ -184,16 +185,21 @@ class Splitter:
 
     def _is_complement(self, gains: list[Term], loss: Expr) -> bool:
         """Whether taking `loss` from the forward rate can never make it negative."""
-        top, bottom = factors(loss)
+        top, bottom = factors(self._quantities.without_rules(loss))
         varying = [factor for factor in top + bottom if self._quantities.varies(factor)]
         if len(varying) == 1 and varying[0] in top and varying[0] in self._products:
             return False
         read = {name for _, part in gains for name in parameters_in(part)}
         if not self._quantities.varies(loss) and any(p.name in read for p in self._reactants):
             return False
-        difference = [*gains, (True, loss)]
+        if not self._never_negative([*gains, (True, loss)]):
+            return False
+        self._kept |= self._reverses(loss) and not self._shares_factor(gains, loss)
+        return True
+
+    def _never_negative(self, difference: list[Term]) -> bool:
+        """`X^2 - X` counts too, being negative only between whole numbers."""
         if self._signs.never_negative(difference):
-            self._kept |= self._reverses(loss) and not self._shares_factor(gains, loss)
             return True
         names = parameters_in(total(difference))
         one_species = sum(self._quantities.varies(Param(name)) for name in names) == 1
@@ -208,8 +214,9 @@ class Splitter:
     def _is_pool(self, gains: list[Term], losses: list[Expr], alone: bool) -> bool:
         """Whether a difference in brackets is an amount, rather than a driving force."""
         gain, loss = total(gains), total((False, part) for part in losses)
-        if self._signs.never_negative([*gains, (True, loss)]):
+        if self._never_negative([*gains, (True, loss)]):
             return False
+        gain = self._quantities.without_rules(gain)
         driven = any(powers(gain, reactant) for reactant in self._reactants)
         dynamic = any(self._quantities.varies(product) for product in self._products)
         if not all(map(self._reverses, losses)) or not (dynamic or driven):
@@ -222,6 +229,7 @@ class Splitter:
 
     def _reverses(self, loss: Expr) -> bool:
         """Whether a rate is 0 without the products, as that of the reverse reaction would be."""
+        loss = self._quantities.without_rules(loss)
         products = [p for p in self._products if p.name in self._quantities.species]
         if not products:
             return not any(powers(loss, r) for r in self._reactants if self._quantities.varies(r))

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 from circuitwk.formats.notes import Notes
 from circuitwk.formats.translate import sizes
-from circuitwk.formats.translate.algebra import factors
 from circuitwk.formats.translate.events import Events
 from circuitwk.formats.translate.quantities import Quantities
 from circuitwk.formats.translate.reactions import Reactions
 from circuitwk.formats.translate.scaling import Scale
 from circuitwk.formats.translate.source import Compartment, Process, Quantity, Source
-from circuitwk.model.expression import ZERO, Expr, Number, Param, parameters_in, uses_time
+from circuitwk.model.expression import ZERO, Call, Expr, parameters_in, uses_time
 from circuitwk.model.network import Network, Reaction, Species
 from circuitwk.model.printing import format_equation, format_expression
 from circuitwk.support.errors import InputError, Location, printable
@@ -189,15 +188,15 @@ class _Translator:
         """Whether every formula has a plain factor, which may stand for any power of time."""
         has_units = {self.scale.name, *self.quantities.species, *self.quantities.lets}
         timed = (f for f in self.source.formulas() if has_units.intersection(parameters_in(f)))
-        return not any(map(uses_time, timed)) and all(
-            any(
-                isinstance(f, Number) or (isinstance(f, Param) and f.name not in has_units)
-                for side in factors(way.rate)
-                for f in side
-            )
-            for _, ways in self.reactions
-            for way in ways
-        )
+
+        def is_plain(expr: Expr) -> bool:
+            if isinstance(expr, Call):
+                parts = list(map(is_plain, expr.args))
+                return all(parts) if expr.op == "add" else expr.op in ("mul", "div") and any(parts)
+            return not uses_time(expr) and has_units.isdisjoint(parameters_in(expr))
+
+        rates = (way.rate for _, ways in self.reactions for way in ways)
+        return not any(map(uses_time, timed)) and all(map(is_plain, rates))
 
     def _declaration(self, quantity: Quantity) -> tuple[str, Expr]:
         name, quantities, scale = quantity.name, self.quantities, self.scale
@@ -212,13 +211,13 @@ class _Translator:
             ) if quantity.ruled else scale.start(name)
         if quantity.ruled:
             return "param", formula
-        if not quantities.assigned.isdisjoint(parameters_in(formula)):
+        if quantities.at_start(formula) != (start := quantities.at_start(formula, frozen=True)):
             self.notes.add(
                 "These start from the imported value of something that an event changes, and do "
                 "not follow a new one: {}.",
                 name,
             )
-        return "param", quantities.at_start(formula)
+        return "param", start
 
     def _remark(self, quantity: Quantity, keyword: str) -> str:
         comment = quantity.unit if keyword != "species" else ""

@@ -1,0 +1,330 @@
+"""What each construct of SBML becomes."""
+
+import math
+import sys
+
+import pytest
+
+import circuitwk as cw
+from circuitwk.formats import load
+from circuitwk.model.evaluate import evaluate
+
+AVOGADRO = 6.02214076e23
+ITEMS = "unit substance = item\n"
+NANOMOLAR = "unit substance = 1e-9 mole; unit volume = litre\n"
+BIRTH_DEATH = "species X in c; c = 1; B: => X; c*k; D: X => ; c*g*X; k = 10; g = 1; X = 0\n"
+LEVELS = pytest.mark.parametrize("level", [2, 3])
+
+
+def warned(circuit, words):
+    return any(words in warning for warning in circuit.warnings)
+
+
+def start(circuit):
+    return dict(zip(circuit.species, circuit._initial, strict=True))
+
+
+def test_one_net_rate_keeps_its_noise(imported):
+    result = cw.analyze(imported(ITEMS + "A -> B; A - 3*B; A = 20; B = 0"), exact="none")
+    assert result.steady_state["A"] == pytest.approx(15)
+    assert result.linear.variance["A"] == pytest.approx(3.75)
+
+
+@LEVELS
+def test_ten_nanomolar_in_a_femtolitre_is_six_molecules(imported, level):
+    circuit = imported(NANOMOLAR + BIRTH_DEATH.replace("c = 1", "c = 1e-15"), level=level)
+    result = cw.solve(circuit)
+    assert result.mean["X"] == pytest.approx(6.02214076, rel=1e-6)
+    assert result.fano["X"] == pytest.approx(1, rel=1e-5)
+
+
+def test_a_litre_gets_its_linear_analysis_and_asks_for_a_volume(imported):
+    circuit = imported("unit substance = mole\n" + BIRTH_DEATH)
+    result = cw.analyze(circuit)
+    assert result.steady_state["X"] == pytest.approx(10 * AVOGADRO)
+    assert result.linear.fano["X"] == pytest.approx(1)
+    assert result.exact is None
+    assert warned(result, "volume")
+
+
+def local(name, value):
+    return f'<listOfLocalParameters><localParameter id="{name}" value="{value}"/></listOfLocalParameters>'
+
+
+def test_local_parameters_stay_apart(sbml, write):
+    first, second, rest = sbml(ITEMS + "B: => X; k; D: X => ; k*X; k = 7; X = 0").split(
+        "</kineticLaw>"
+    )
+    text = f"{first}{local('k', 10)}</kineticLaw>{second}{local('k', 2)}</kineticLaw>{rest}"
+    circuit = load(write(text))
+    assert cw.analyze(circuit, exact="none").steady_state["X"] == pytest.approx(5)
+    assert [circuit.parameters[name] for name in ("B_k", "D_k", "k")] == [10, 2, 7]
+
+
+COMPARTMENTS = (
+    NANOMOLAR
+    + """
+    function saturating(s, v, half) v*s/(half + s) end
+    compartment cyt = 3e-15, nuc = 1e-15
+    species A in cyt, C in cyt, B in nuc, $S in cyt, total in cyt
+    substanceOnly species G in nuc
+    make: $S => A; cyt*k*S*piecewise(1, B < 50, 0.5)
+    pair: 2 A -> C; cyt*(kf*A^2 - kr*C)
+    move: A -> B; p*(A - 2*B)
+    lose: B => ; nuc*saturating(B, 3, 40)*G/1e-14
+    echo: C => ; 0.1*move^2/p
+    total := A + 2*C
+    k = 2; kf = 0.1; kr = 2*kf; p = 2e-15; S = 5; A = 20*k; C = A/4; B = 30; G = 2e-14
+    """
+)
+
+
+@LEVELS
+@pytest.mark.parametrize("changes", [{}, {"k": 3, "kf": 0.3, "S": 2, "nuc": 2e-15, "cyt": 5e-15}])
+def test_rate_equations_match_roadrunner(sbml, write, level, changes):
+    roadrunner = pytest.importorskip("roadrunner")
+    settings = "".join(f"{name} = {value}\n" for name, value in changes.items())
+    peer = roadrunner.RoadRunner(sbml(COMPARTMENTS + settings, level))
+    circuit = load(write(sbml(COMPARTMENTS, level))).set(changes)
+    per_amount = 1e-9 * AVOGADRO
+    counts = {name: peer[name] * per_amount for name in circuit.species}
+    assert start(circuit) == pytest.approx(counts, abs=0.5)
+    drift = dict.fromkeys("ABC", 0.0)
+    for reaction in circuit._network.reactions:
+        for name, step in reaction.change.items():
+            drift[name] += step * evaluate(reaction.rate, circuit._values, counts)
+    assert drift == pytest.approx({name: peer[f"{name}'"] * per_amount for name in drift})
+    total = circuit._network.outputs[0]
+    assert evaluate(total.value, circuit._values, counts) == pytest.approx(
+        counts["A"] + 2 * counts["C"]
+    )
+
+
+def test_a_new_volume_keeps_the_concentrations_in_every_compartment(imported, rates):
+    circuit = imported(COMPARTMENTS)
+    larger = circuit.with_volume(f"{circuit._volume * 1000} L")
+    counts = {"A": 50.0, "B": 20.0, "C": 7.0, "G": 12.0}
+    scaled = rates(larger, **{name: 1000 * count for name, count in counts.items()})
+    assert scaled == pytest.approx({k: 1000 * rate for k, rate in rates(circuit, **counts).items()})
+    assert start(larger)["B"] == round(30e-9 * 1e-12 * AVOGADRO)
+
+
+def test_pairs_of_molecules_stay_pairs_in_a_new_volume(imported, rates):
+    circuit = imported(ITEMS + "substanceOnly species P, D; 2 P => D; P*(P - 1)/2; P = 10")
+    assert rates(circuit.with_volume("4 L")) == {"2 P -> D": 40 * 39 / 2 / 4}
+
+
+@pytest.mark.parametrize("litres", ["1", "1e-15", "6e-14", "49"])
+@pytest.mark.parametrize("size", [1, 0.3, 49])
+def test_single_molecules_are_scaled_by_exactly_one(imported, litres, size):
+    text = f"unit volume = {litres} litre; substanceOnly species X in c; c = {size}; => X; 1"
+    assert imported(ITEMS + text)._values["scale"] == 1
+
+
+@pytest.mark.parametrize(
+    ("unit", "expected"),
+    [
+        ("second", "s"),
+        ("60 second", "min"),
+        ("3600 second", "h"),
+        ("1e-3 second", "ms"),
+        ("100 second", None),
+    ],
+)
+def test_time_units_are_kept(imported, unit, expected):
+    assert imported(f"unit time_unit = {unit}\n{BIRTH_DEATH}").time_unit == expected
+
+
+def test_cubic_micrometres_are_femtolitres(imported):
+    circuit = imported("unit volume = (1e-6 metre)^3; " + ITEMS + BIRTH_DEATH)
+    assert circuit._volume == pytest.approx(1e-15, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        ("log(2, 8) + log10(100) + ln(exponentiale)", 6),
+        ("root(3, 27) + sqrt(X)", 5),
+        ("2^3^2 / 512 + 10/4 + abs(-X)", 64 / 512 + 2.5 + 4),
+        ("floor(X/3) + ceil(X/3) + min(X, 1, 2) + max(X, 9)", 13),
+        ("rem(7, X) + quotient(9, X)", 5),
+        ("piecewise(1, X < 2, 2, 3 < X < 5, 3)", 2),
+        ("piecewise(1, xor(X > 1, X > 2), 2) + piecewise(4, !(X == 4) || X != 3, 8)", 6),
+        ("sinh(1) + tan(1) + tanh(X) + pi", math.sinh(1) + math.tan(1) + math.tanh(4) + math.pi),
+        ("X^2 * X^-1 * X^0.5", 8),
+        ("X * X", 16),
+        ("exp(-time * X)", 1),
+    ],
+)
+def test_formulas_keep_their_value(imported, rates, formula, value):
+    assert rates(imported(f"{ITEMS}species X = 4; => X; {formula}")) == {
+        "-> X": pytest.approx(value)
+    }
+
+
+def test_any_id_is_a_name(imported, rates):
+    names = [
+        "lambda",
+        "exp",
+        "step",
+        "if",
+        "when",
+        "at",
+        "param",
+        "target",
+        "omega",
+        "V",
+        "stage",
+        "_",
+    ]
+    text = f"{ITEMS}species S = 1; J: S => ; S*{'*'.join(f'q{k}q' for k in range(len(names)))}\n"
+    text += "".join(f"q{k}q = 2\n" for k in range(len(names)))
+    circuit = imported(
+        text, *((f"q{k}q", name) for k, name in enumerate(names)), ('"J"', '"species"')
+    )
+    assert rates(circuit) == {"S ->": 2 ** len(names)}
+    assert [circuit.parameters[name] for name in names] == [2] * len(names)
+
+
+def test_a_reserved_id_is_renamed_with_a_warning(imported, rates):
+    circuit = imported("=> X; qq; qq = 3", ("qq", "time"))
+    assert rates(circuit, time=9) == {"-> X": 3}
+    assert warned(circuit, "time is time_")
+
+
+def test_names_and_descriptions_stay_text(imported):
+    name = "a&quot;&#10;include &#x201C;x.cwk&#x2028;-&gt; Y @ 1 # \\"
+    circuit = imported('model m; J: => X; 1; J is "zz"; X is "zz"; end; m is "zz"', ("zz", name))
+    assert len(circuit._network.reactions) == 1
+    assert circuit.name == "a' include 'x.cwk -> Y @ 1 # \\"
+
+
+def test_boundary_species_are_parameters_or_outputs(imported, rates):
+    circuit = imported(ITEMS + "$S => X; 2*S; X => $W; X; S = 3; W = 7; X = 1")
+    assert circuit.species == ("X",)
+    assert rates(circuit.set(S=5)) == {"-> X": 10, "X ->": 1}
+    assert list(cw.simulate(circuit, until=1, points=2, seed=1).mean["W"]) == [7, 7]
+
+
+def test_a_placeholder_makes_no_conservation_law(imported):
+    circuit = imported(ITEMS + "ES => X; 10; X => ES; X; ES = 1; X = 0")
+    assert circuit.species == ("X",)
+    assert warned(circuit, "No rate depends on ES")
+
+
+def test_a_real_store_or_product_is_kept(imported, rates):
+    circuit = imported(ITEMS + "J: S => X; 10; X => W; X; S = 50; X = 0; W = 0")
+    assert circuit.species == ("S", "X", "W")
+    assert rates(circuit, S=0)["S -> X"] == 0
+    assert warned(circuit, "J (S)")
+
+
+def test_fractions_of_a_conserved_total_are_not_rounded_away(imported):
+    circuit = imported("A => B; A; B => A; 3*B; A = 0.25; B = 0.1")
+    assert start(circuit) == {"A": 25, "B": 10}
+    assert warned(circuit, "100 molecules")
+
+
+def test_a_conversion_factor_scales_the_change(imported, rates):
+    text = ITEMS + "unit extent = item; substanceOnly species X; => X; 5; X => ; X; X = 4; f = 2"
+    circuit = imported(text, ('<species id="X"', '<species conversionFactor="f" id="X"'))
+    assert rates(circuit) == {"-> 2 X": 5, "2 X ->": 4}
+
+
+def test_a_growing_compartment_dilutes(imported, rates):
+    text = ITEMS + "species A in c, $E in c; c := 2 + time; A => ; c*A*E; A = 10; E = 3"
+    circuit = imported(text)
+    assert start(circuit) == {"A": 20, "E": 6}
+    assert rates(circuit, time=2) == {"A ->": 20 * 6 / 4}
+
+
+def test_level_1_is_read(imported, rates):
+    assert rates(imported(BIRTH_DEATH, level=1))["-> X"] == pytest.approx(10 * AVOGADRO)
+
+
+def test_submodels_are_flattened(write, rates):
+    antimony = pytest.importorskip("antimony")
+    antimony.loadAntimonyString("model g(X); => X; 2; end; model top(); a: g(P); b: g(P); end")
+    assert rates(load(write(antimony.getCompSBMLString("top")))) == {"-> P": 4}
+
+
+def test_a_harmless_validation_error_is_forgiven(imported, rates):
+    circuit = imported(ITEMS + BIRTH_DEATH, (' reversible="false"', ' colour="red"'))
+    assert rates(circuit, X=3) == {"-> X": 10, "X ->": 3}
+    assert warned(circuit, "forgiven")
+
+
+@pytest.mark.parametrize(
+    ("events", "expected"),
+    [
+        ("at time >= 1.5: X = 4", [0, 0, 4, 4]),
+        ("at 1.5 < time: X = k*2", [0, 0, 6, 6]),
+        ("at time > 0.5: k = 5; at time > 1.5: X = k + d", [0, 0, 11, 11]),
+        ("at time > 0.5: k = 5; at time > 1.5: X = r", [0, 0, 10, 10]),
+        ("at time >= 0, t0=false: X = 4", [4, 4, 4, 4]),
+        ("at time >= 0, t0=true: X = 4", [0, 0, 0, 0]),
+        ("at X < 1, t0=false: X = 4", [4, 4, 4, 4]),
+        ("at X < 1, t0=true: X = 4; at time > 0.5: X = 2; at time > 1.5: X = 0", [0, 2, 4, 4]),
+        ("at time > 0.5: X = 7; at time > 1.5: X = X/3", [0, 7, 2, 2]),
+        ("at time > 1.5, priority=1: X = 1; at time > 1.5, priority=2: X = 2", [0, 0, 1, 1]),
+        ("at time > next: X = X + 1, next = next + 1; next = 0.5", [0, 1, 2, 3]),
+        ("at time > 0.5 && time < 2.5: X = 3", [0, 3, 3, 3]),
+    ],
+)
+def test_events(imported, events, expected):
+    circuit = imported(f"{ITEMS}X => ; off*X; off = 0; X = 0; k = 3; d = 2*k; r := 2*k; {events}")
+    assert list(cw.simulate(circuit, until=3, points=4, seed=1).mean["X"]) == expected
+
+
+@pytest.mark.parametrize(
+    ("extra", "replacements", "words"),
+    [
+        ("z' = 1; z = 0", [], "rate rule for 'z'"),
+        ("R: 0 = z - X; var z", [], "algebraic rule 'R'"),
+        ("J: => X; delay(X, 1)", [], "reaction 'J' uses a delay"),
+        ("E: at 2 after X > 1: X = 0", [], "event 'E' has a delay"),
+        ("J: => X; normal(5, 1)", [], "reaction 'J'.*'distrib'"),
+        ("J: => Y; rateOf(X)", [], "reaction 'J' uses rateOf"),
+        ("J: => X; factorial(X)", [], "reaction 'J' uses 'factorial'"),
+        ("J: => 0.5 X; 1", [], "'J' has a stoichiometry of 0.5 for 'X'"),
+        ("J: => s X; 1; s := X", [], "stoichiometry .* 'J' changes"),
+        ("J: => X; ", [], "reaction 'J' has no kinetic law"),
+        ("J: => X; missing", [], "'missing' has no value"),
+        ("J: => X; qq; qq = 1", [("<ci> qq", "<ci> zz")], "reaction 'J' uses 'zz'"),
+        ("a := qq; b := a; qq = 1", [("<ci> qq", "<ci> b")], "in terms of one another"),
+        ("", [('value="10"', 'value="1,5"')], "not valid SBML"),
+        ("", [("</listOfSpecies>", "")], "not well-formed XML"),
+        ("", [("<kineticLaw>", "<kineticLaw><x/>"), ("listOfProducts", "products")], "without it"),
+    ],
+)
+def test_refusals_name_the_construct_and_its_place(imported, extra, replacements, words):
+    with pytest.raises(cw.InputError, match=words) as refusal:
+        imported(BIRTH_DEATH + extra, *replacements)
+    assert "model0.xml" in str(refusal.value)
+    assert refusal.value.problems[0].remedy
+
+
+def test_a_fast_reaction_is_refused(imported):
+    with pytest.raises(cw.InputError, match="'B' is marked fast"):
+        imported(
+            BIRTH_DEATH,
+            (' fast="false"', ""),
+            ('<reaction id="B"', '<reaction fast="true" id="B"'),
+            level=2,
+        )
+
+
+def test_a_late_error_points_into_the_users_file(imported):
+    circuit = imported(ITEMS + "=> Y; 50; J: => X; k*(5 - Y); Y = 0; X = 0; k = 1").set(k=2)
+    with pytest.raises(cw.NoAnswerError, match="'J'.* is negative") as stop:
+        cw.simulate(circuit, until=5, seed=1)
+    place = stop.value.problems[0].location
+    assert place.file.endswith("model0.xml")
+    assert place.text.startswith('<reaction id="J"')
+
+
+@pytest.mark.parametrize(("module", "suffix"), [("libsbml", ".xml"), ("antimony", ".ant")])
+def test_without_the_extra_the_message_says_how_to_install_it(monkeypatch, write, module, suffix):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(cw.InputError, match=r'pip install ".\[sbml\]"'):
+        load(write("A -> B; 1", suffix))

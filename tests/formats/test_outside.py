@@ -1,0 +1,167 @@
+"""Other people's models, against the results that come with them."""
+
+import json
+
+import numpy as np
+import pytest
+
+import circuitwk as cw
+
+pytest.importorskip("libsbml")
+
+RUNS = 10_000
+CASES = [
+    1,
+    2,
+    3,
+    5,
+    6,
+    8,
+    9,
+    10,
+    12,
+    14,
+    15,
+    17,
+    18,
+    19,
+    20,
+    22,
+    23,
+    24,
+    26,
+    28,
+    30,
+    31,
+    33,
+    34,
+    37,
+    39,
+]
+LEVELS = ("l2v4", "l3v1")
+
+
+def suite_case(outside, number, level):
+    stem = outside / "dsmts" / f"{number:05}" / f"{number:05}"
+    table = np.genfromtxt(f"{stem}-results.csv", delimiter=",", names=True, deletechars="")
+    names = [column[:-5] for column in table.dtype.names if column.endswith("-mean")]
+    expected = {name: (table[f"{name}-mean"], table[f"{name}-sd"]) for name in names}
+    return cw.load(f"{stem}-sbml-{level}.xml"), table["time"], expected
+
+
+def biomodel(outside, number):
+    (path,) = (outside / "biomodels").glob(f"BIOMD{number:010}_*.xml")
+    return path
+
+
+@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("number", CASES)
+def test_the_stochastic_suite_by_gillespie(outside, number, level):
+    """The suite's test: Z in (-3, 3) and Y in (-5, 5) at each time.
+
+    Neighbouring times are strongly correlated, so a correct simulator misses by chance in runs of
+    several points. A case gets a second seed if the first misses, and may never miss by far.
+    """
+    circuit, times, expected = suite_case(outside, number, level)
+
+    def scores(seed):
+        course = cw.simulate(circuit, until=times[-1], points=len(times), runs=RUNS, seed=seed)
+        z, y = [0.0], [0.0]
+        for name, (mean, sd) in expected.items():
+            noisy = sd > 0
+            assert np.array_equal(course.mean[name][~noisy], mean[~noisy])
+            z += list(np.sqrt(RUNS) * (course.mean[name] - mean)[noisy] / sd[noisy])
+            # In case 3 nearly all runs die out, and the rest are too few for Y to be normal.
+            noisy &= (mean > sd) | (number != 3)
+            y += list(np.sqrt(RUNS / 2) * (course.sd[name][noisy] ** 2 / sd[noisy] ** 2 - 1))
+        assert np.abs(z).max() < 5
+        return np.abs(z).max() < 3 and np.abs(y).max() < 5
+
+    assert scores(seed=number) or scores(seed=1000 + number)
+
+
+@pytest.mark.parametrize("number", CASES)
+def test_the_stochastic_suite_by_the_master_equation(outside, number):
+    circuit, times, expected = suite_case(outside, number, LEVELS[0])
+    other, _, _ = suite_case(outside, number, LEVELS[1])
+    assert other.text.partition("circuit")[2] == circuit.text.partition("circuit")[2]
+    course = cw.solve(circuit, until=times[-1], points=len(times))
+    for name, (mean, sd) in expected.items():
+        assert course.mean[name] == pytest.approx(mean, rel=1e-4, abs=1e-4)
+        assert course.sd[name] == pytest.approx(sd, rel=1e-4, abs=1e-4)
+
+
+def test_the_case_with_distributions_is_refused(outside):
+    with pytest.raises(cw.InputError, match=r"event 'E0'.*'distrib'"):
+        cw.load(outside / "dsmts" / "00040" / "00040-sbml-l3v1.xml")
+
+
+@pytest.mark.parametrize("position", range(5))
+def test_linear_fano_factors_match_copasi(outside, position):
+    folder = outside / "biomodels"
+    file, expected = list(json.loads((folder / "copasi-linear-fano.json").read_text()).items())[
+        position
+    ]
+    fano = cw.analyze(cw.load(folder / file), exact="none").linear.fano
+    assert {name: fano[name] for name in expected} == pytest.approx(expected, rel=1e-4)
+
+
+def assert_settles_as_in_roadrunner(circuit, sbml, per_amount):
+    peer = pytest.importorskip("roadrunner").RoadRunner(sbml)
+    result = cw.analyze(circuit, exact="none")
+    assert result.stable
+    peer.integrator.maximum_num_steps = 10**6
+    peer.simulate(0, 1e6, 2)
+    theirs = {name: peer[name] * per_amount for name in circuit.species}
+    assert dict(result.steady_state) == pytest.approx(
+        theirs, rel=1e-3, abs=1e-9 * max(theirs.values())
+    )
+
+
+@pytest.mark.parametrize(("number", "moles"), [(9, 1e-6), (159, None), (318, 1e-6), (864, None)])
+def test_stable_biomodels(outside, number, moles):
+    libsbml = pytest.importorskip("libsbml")
+    path = biomodel(outside, number)
+    document = libsbml.readSBMLFromFile(str(path))
+    document.getModel().getListOfEvents().clear()
+    per_amount = moles * 6.02214076e23 if moles else 1
+    assert_settles_as_in_roadrunner(cw.load(path), libsbml.writeSBMLToString(document), per_amount)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "bistable",
+        "eight_gene_network",
+        "gene_cascade_events",
+        "phosphorylation_cycle",
+        "single_gene",
+    ],
+)
+def test_stable_antimony_models(outside, sbml, name):
+    path = outside / "antimony" / f"{name}.ant"
+    assert_settles_as_in_roadrunner(cw.load(path), sbml(path.read_text()), 1)
+
+
+@pytest.mark.parametrize(
+    "pattern", ["biomodels/*0010_*", "biomodels/*0012_*", "antimony/feedback_oscillator.ant"]
+)
+def test_oscillators_are_explained(outside, pattern):
+    pytest.importorskip("antimony")
+    result = cw.analyze(cw.load(next(outside.glob(pattern))), exact="none")
+    assert result.linear is None
+    assert "oscillat" in str(result)
+
+
+def test_rate_rules_are_refused(outside):
+    with pytest.raises(cw.InputError, match="rate rule for 'P_theta'"):
+        cw.load(biomodel(outside, 696))
+
+
+def test_the_schlogl_model_has_the_distribution_of_its_birth_death_chain(outside):
+    n = np.arange(400.0)
+    births = 3 * n * (n - 1) / 25 + 12.5
+    deaths = 0.6 * n * (n - 1) * (n - 2) / 625 + 2.95 * n
+    weights = np.cumprod([1, *(births[:-1] / deaths[1:])])
+    result = cw.solve(cw.load(biomodel(outside, 485)))
+    assert result.mean["X"] == pytest.approx(n @ weights / weights.sum(), rel=1e-5)
