@@ -11,7 +11,7 @@ from circuitwk.linear.lyapunov import Lyapunov
 from circuitwk.linear.reduction import Pair, reached
 from circuitwk.linear.results import Diagnosis
 
-NEAR = 1.1
+_NEAR = 1.1
 """Noise within this factor of the optimum counts as close to it."""
 _LARGEST_TO_RESCALE = 500
 _STRIDE = math.log(3)
@@ -72,22 +72,26 @@ class _Rescaled:
         return bool(system.influence(first)[0] @ ahead > 0)
 
 
-def diagnose(pair: Pair, mean: float, gain: float | None, gain_opt: float | None) -> Diagnosis:
+def diagnose(
+    pair: Pair, mean: float, gain: float | None, gain_opt: float | None, positive_loop: bool
+) -> Diagnosis:
+    """The signs of the gains mislead where the two species bind, so the graph must agree."""
     assert pair.estimator is not None
     achieved, optimum = pair.covariance[0, 0], pair.estimator.variance
     if not (pair.senses and pair.feeds_back):
         return Diagnosis("no_feedback")
-    if gain is not None and gain * pair.static[0][1, 0] > 0:
+    if positive_loop and gain is not None and gain * pair.static[0][1, 0] > 0:
         return Diagnosis("positive")
-    near = achieved <= NEAR * optimum
+    near = achieved <= _NEAR * optimum
     loop = _Rescaled(pair) if len(pair.matrix) <= _LARGEST_TO_RESCALE else None
     if loop is None or loop.variance(0.0) == math.inf:
         ratio = gain / gain_opt if gain and gain_opt else 1.0
-        by_ratio = "too_weak" if ratio < 0.7 else "too_strong" if ratio > 1.4 else "too_slow"
-        return Diagnosis("near_optimal" if near else by_ratio)  # type: ignore[arg-type]
+        if near or 0.7 < ratio < 1.4:
+            return Diagnosis("near_optimal" if near else "too_slow")
+        return Diagnosis("too_weak" if ratio < 1 else "too_strong")
     best = loop.best()
     factor, rescaled = math.exp(best), loop.variance(best)
-    lagging = rescaled > NEAR * optimum and loop.helped_by_haste(factor)
+    lagging = rescaled > _NEAR * optimum and loop.helped_by_haste(factor)
     details = factor, rescaled / mean, lagging
     # The gain is to blame if changing it alone closes at least half of the gap.
     mistuned = achieved - rescaled >= 0.5 * (achieved - optimum)

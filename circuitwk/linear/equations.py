@@ -98,14 +98,13 @@ class Equations:
         for law, constants in self._laws:
             for k, species in enumerate(() if law.smooth else law.species):
                 counts = x[law.species]
-                here = law.switches(counts, constants)
+                here = [np.sign(switch) for switch in law.switches(counts, constants)]
                 changed = np.zeros(len(species), dtype=bool)
                 for side in (-1, 1):
                     counts[k] = np.maximum(x[species] + side * reach[species], 0.0)
                     for now, then in zip(law.switches(counts, constants), here, strict=True):
-                        changed |= np.sign(now) != np.sign(then)
+                        changed |= np.sign(now) != then
                 found += zip(law.members[changed].tolist(), species[changed].tolist(), strict=True)
-                counts[k] = x[species]
         return found
 
 

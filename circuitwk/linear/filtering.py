@@ -57,7 +57,9 @@ def describe_filter(
     if thorough and mean > 0:
         values |= _candidates(point, full, wires, target, mediator)
         if pair is not None and pair.estimator is not None:
-            values["diagnosis"] = diagnose(pair, mean, values.get("gain"), values.get("gain_opt"))
+            positive = any(loop.sign > 0 and mediator in loop.species for loop in wires.loops)
+            gains = values.get("gain"), values.get("gain_opt")
+            values["diagnosis"] = diagnose(pair, mean, *gains, positive)
             values["weakest_links"] = weakest_links(point, pair)
     return Filter(
         target=target,

@@ -25,9 +25,12 @@ class FixedPoint:
         self.counts = counts
         self.rates = equations.rates(counts)
         self.slopes = equations.slopes(counts)
-        # An infinite slope in a species that can never appear does no harm.
-        idle = ~region.reachable[equations.kinetics.slope_species] & ~np.isfinite(self.slopes)
-        self.slopes[idle] = 0.0
+        if not np.isfinite(self.slopes.sum()):
+            # A species that can never appear may have any slope, except in its own growth.
+            kinetics = equations.kinetics
+            idle = ~region.reachable[kinetics.slope_species] & ~np.isfinite(self.slopes)
+            idle[kinetics.term_slope[self._own_terms]] = False
+            self.slopes[idle] = 0.0
         self.terms = equations.terms(self.slopes)
         self.response = equations.matrix(self.terms)
         self.moving, self.link, self.matrix = self.reduced()

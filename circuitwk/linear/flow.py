@@ -83,14 +83,20 @@ def _trajectory(region: Region, start: Floats) -> Iterator[tuple[float, Floats]]
 
 
 def _solver(region: Region, axes: Coordinates, x: Floats) -> Any:
-    equations = region.equations
+    equations, kinetics = region.equations, region.equations.kinetics
 
     def drift(_: float, free: Floats) -> Floats:
-        return equations.flows(equations.rates(np.maximum(axes.expand(free), 0.0)))[0][axes.free]
+        # A law such as x (x - 1) is negative between whole counts, where it should just not fire.
+        rates = equations.rates(np.maximum(axes.expand(free), 0.0))
+        return equations.flows(np.maximum(rates, 0.0))[0][axes.free]
 
     def jacobian(_: float, free: Floats) -> Any:
-        slopes = equations.slopes(np.maximum(axes.expand(free), 0.0))
-        terms = equations.terms(np.where(np.isfinite(slopes), slopes, 0.0))
+        raw = axes.expand(free)
+        counts = np.maximum(raw, 0.0)
+        slopes = equations.slopes(counts)
+        usable = (equations.rates(counts) >= 0)[kinetics.slope_reaction] & np.isfinite(slopes)
+        usable &= (raw >= 0)[kinetics.slope_species]
+        terms = equations.terms(np.where(usable, slopes, 0.0))
         matrix = axes.reduce(equations.matrix(terms))
         return scipy.sparse.csc_array(matrix) if len(free) >= SPARSE_FROM else matrix
 
@@ -145,7 +151,10 @@ class _Watch:
         # Newton's method is no guide where G is singular: there, wait until nothing moves.
         if self._times[-1] > 0 and self._still(x, 1e-3 * margin + 1e-9, 1e-3):
             resting = without_traces(region, x, np.maximum(margin, 1e-300))
-            drift, turnover = region.equations.flows(region.equations.rates(resting))
+            rates = region.equations.rates(resting)
+            if (rates < 0).any() and self._still(x, margin + 1e-9, 1e-6):
+                return self.fate("lost")
+            drift, turnover = region.equations.flows(rates)
             if (np.abs(drift) <= 1e-6 * turnover).all():
                 point = FixedPoint(region, resting)
                 if point.character in ("marginal", "kinked"):
@@ -183,8 +192,7 @@ class _Watch:
                 return self.fate("settles", centre)
             if expected < 0.5:
                 return None
-        drift = np.abs(np.mean(self._states[marks[2] :], axis=0) - self._states[marks[1]])
-        if (np.abs(decay) < 0.02).all() and not self._growing() and (drift <= self._extent).all():
+        if (np.abs(decay) < 0.02).all() and not self._growing():
             return self.fate("oscillates", centre, species=species, period=period)
         return None
 
@@ -195,9 +203,9 @@ class _Watch:
         low, high = states.min(axis=0), states.max(axis=0)
         swing = (high - low) / (high + 1e-6)
         rises = (states[:-1] < (low + high) / 2) & (states[1:] >= (low + high) / 2)
-        swing[rises.sum(axis=0) < 3] = 0.0
-        species = [k for k in np.argsort(-swing, kind="stable").tolist() if swing[k] > 1e-3]
-        if not species:
+        turns = rises.sum(axis=0) * (swing > 1e-3)
+        species = [k for k in np.lexsort((-swing, turns < 3)).tolist() if turns[k] >= 2]
+        if not species or turns[species[0]] < 3:
             return None, ()
         widest, steps = species[0], np.flatnonzero(rises[:, species[0]])
         before, after = states[steps, widest], states[steps + 1, widest]

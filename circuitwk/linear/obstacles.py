@@ -107,7 +107,7 @@ def on_the_way(circuit: Circuit, region: Region, fate: Fate) -> Obstacle:
         )
     if fate.outcome == "switch":
         reaction, species = equations.switching(fate.last, switch_reach(region, fate.last))[0]
-        return _kink(network, reaction, species, fate.last[species])
+        return _kink(network, reaction, species, round(fate.last[species], 5))
     rates = equations.rates(fate.last)
     faulty = ~np.isfinite(rates) | (rates < 0)
     if fate.outcome == "lost" and not faulty.any():

@@ -113,6 +113,10 @@ def _mention_others(found: Survey) -> None:
         found.warnings.append(
             f"Other starts lead to {counted(others, 'stable steady state')}, which --state can pick."
         )
+    if found.obstacle is not None and found.point is not None and found.point.stable:
+        found.warnings.append(
+            "The oscillation surrounds a stable steady state, which --state can pick."
+        )
     if len(found.states) >= MOST_STATES:
         found.warnings.append(f"The search for steady states stopped at {MOST_STATES}.")
 

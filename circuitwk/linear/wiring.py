@@ -1,6 +1,6 @@
 """The reaction graph with the signs that it has at a state, and the choice of a mediator."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import networkx as nx
@@ -41,7 +41,7 @@ def _read(kinetics: Kinetics, signs: list[int], target: str | None) -> Wiring:
     network = kinetics.network
     sources = (network.names[k] for k in kinetics.slope_species)
     slopes = sorted(zip(kinetics.slope_reaction.tolist(), sources, signs, strict=True))
-    signed = graph.signed_graph(network, slopes)
+    signed = graph.signed_graph(network, [*slopes, *_through_partner(network, slopes, target)])
     edges = dict.fromkeys(signed.edges(data="sign"))
     loops: list[graph.Loop] = []
     apart: tuple[str, ...] = ()
@@ -66,6 +66,19 @@ def _read(kinetics: Kinetics, signs: list[int], target: str | None) -> Wiring:
         carriers,
         tuple(sorted(members, key=lambda name: (distance[name], network.index[name]))),
     )
+
+
+def _through_partner(
+    network: Network, slopes: list[tuple[int, str, int]], target: str | None
+) -> Iterator[tuple[int, str, int]]:
+    """A bound promoter acts on transcription too, since there is that much less of the free one."""
+    for law in network.derived(_visible_laws):
+        if target is not None and target in law and len(law) == 2:
+            (partner,) = set(law) - {target}
+            opposed = -1 if law[partner] * law[target] > 0 else 1
+            for position, source, sign in slopes:
+                if source == partner and partner not in network.reactions[position].change:
+                    yield position, target, sign * opposed
 
 
 def typical_slopes(region: Region, extent: Floats | None) -> Floats:
