@@ -11,6 +11,7 @@ from circuitwk.language.problems import each
 from circuitwk.language.scope import TOP, Context, Scope, count_of
 from circuitwk.language.terms import Term, require, shown
 from circuitwk.language.text import spelling
+from circuitwk.language.units import format_unit
 from circuitwk.language.unknown import unknown_module
 from circuitwk.model.expression import Call, Count, Expr, Number, Param, map_leaves, mul, species_in
 from circuitwk.model.network import Burst, Reaction
@@ -134,6 +135,12 @@ class Reactions:
         remedy = "Check the units of its constants: [1/h] or [nM/h] for a source, [1/h] for decay."
         require(rate, dimensions.RATE, "A rate must be molecules per time", node.at, remedy)
         _check_order(reaction, rate, node.at)
+        if rate.dimension.written and not -1 <= rate.dimension.time <= 0:
+            self._scope.problems.warn(
+                f"The units in this rate come to [{format_unit(rate.dimension.written)}], and "
+                "only a number without a unit could make that a rate. Check them.",
+                node.at,
+            )
         if isinstance(rate.expr, Number) and rate.expr.value < 0:
             remedy = "Write a loss as a reaction of its own: X -> @ gamma * X"
             raise InputError("A rate cannot be negative.", node.at, remedy)

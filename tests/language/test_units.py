@@ -129,6 +129,15 @@ def test_an_event_that_drops_a_unit_is_doubted(read):
     assert "no unit" in read(f"{CELL}|at 1: K = 20").warnings[0]
 
 
+def test_a_lifetime_in_place_of_a_rate_is_doubted_even_beside_a_bare_number(read):
+    assert "come to [min]" in read(f"{CELL}|X -> @ b * 30 [min] * X").warnings[0]
+
+
+@pytest.mark.parametrize("unit", ["1/Ms", "1/nMs", "1/Mh", "NM", "1/H"])
+def test_units_run_together_or_in_the_wrong_case_are_not_guessed(refusal, unit):
+    assert "not a known unit" in refusal(f"param k = 1 [{unit}]")
+
+
 def test_a_unit_under_a_fraction_bar_is_doubted(read):
     assert "1 [1/min] / 60" in read("param k = 1/60 [1/min]").warnings[0]
 
