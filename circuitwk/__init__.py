@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from circuitwk.language import examples, parse
     from circuitwk.model.circuit import Circuit
     from circuitwk.studies.analysis import analyze
+    from circuitwk.studies.design.optimizing import optimize
+    from circuitwk.studies.design.results import Optimization, Sweep
+    from circuitwk.studies.design.sweeping import sweep
     from circuitwk.studies.export import convert, generate
     from circuitwk.studies.listing import check
     from circuitwk.studies.results import Analysis, Listing
@@ -35,7 +38,9 @@ __all__ = [
     "LimitError",
     "Listing",
     "NoAnswerError",
+    "Optimization",
     "Stationary",
+    "Sweep",
     "TimeCourse",
     "analyze",
     "check",
@@ -43,16 +48,20 @@ __all__ = [
     "examples",
     "generate",
     "load",
+    "optimize",
     "parse",
     "simulate",
     "solve",
+    "sweep",
 ]
 
 _HOMES = {
     "Analysis": "studies.results",
     "Circuit": "model.circuit",
     "Listing": "studies.results",
+    "Optimization": "studies.design.results",
     "Stationary": "exact.results",
+    "Sweep": "studies.design.results",
     "TimeCourse": "exact.results",
     "analyze": "studies.analysis",
     "check": "studies.listing",
@@ -60,9 +69,11 @@ _HOMES = {
     "examples": "language",
     "generate": "studies.export",
     "load": "formats",
+    "optimize": "studies.design.optimizing",
     "parse": "language",
     "simulate": "studies.solvers",
     "solve": "studies.solvers",
+    "sweep": "studies.design.sweeping",
 }
 
 _install(_Presenter())

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from circuitwk.cli import analyze, files, solvers
+from circuitwk.cli import analyze, design, files, solvers
 from circuitwk.support.version import VERSION
 
 app = typer.Typer(
@@ -44,6 +44,8 @@ for command in (
     files.check,
     solvers.simulate,
     solvers.solve,
+    design.sweep,
+    design.optimize,
     files.generate,
     files.convert,
     files.examples,

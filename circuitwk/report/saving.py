@@ -7,6 +7,7 @@ from typing import Any
 from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.result import Result
 from circuitwk.report import data
+from circuitwk.studies.design.results import Sweep
 from circuitwk.studies.results import Analysis
 from circuitwk.support.files import check_output, replacing, write_text
 
@@ -28,6 +29,11 @@ def save(result: Any, path: str | os.PathLike[str], *, joint: bool = False) -> N
         from circuitwk.report.html import page
 
         write_text(file, page(result))
+    elif isinstance(result, Sweep):
+        from circuitwk.studies.design.store import write_csv
+
+        with replacing(file) as scratch:
+            write_csv(result._table, scratch)
     else:
         with replacing(file) as scratch:
             if suffix == ".csv":
@@ -39,4 +45,6 @@ def save(result: Any, path: str | os.PathLike[str], *, joint: bool = False) -> N
 def _suffixes(result: Result) -> tuple[str, ...]:
     if isinstance(result, Stationary | TimeCourse):
         return DATA_SUFFIXES
+    if isinstance(result, Sweep):
+        return (".csv", ".json")
     return (*PAGE_SUFFIXES, ".json") if isinstance(result, Analysis) else (".json",)

@@ -1,21 +1,22 @@
-"""Workers on this machine."""
+"""Chooses where work runs: in this thread, in threads, in processes or on a Dask cluster."""
 
 import os
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from circuitwk.studies import arguments
+from circuitwk.studies.cluster import Cluster
+from circuitwk.studies.processes import Processes
+from circuitwk.studies.tasks import in_order
 from circuitwk.support import progress
 from circuitwk.support.executor import SERIAL, Executor
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_TASKS_AHEAD = 3
 _MOST_WORKERS = 1024
 
 
@@ -31,22 +32,15 @@ def worker_count(workers: int | None) -> int:
 def for_kernels(workers: int | None, client: Any = None) -> Executor:
     """Where to run compiled kernels. They release the GIL, so on this machine threads will do."""
     count = worker_count(workers)
+    if client is not None:
+        return Cluster(client)
     return SERIAL if count == 1 else Threads(count)
 
 
-def in_order(submit: Callable[[T], Future[R]], tasks: Iterable[T], workers: int) -> Iterator[R]:
-    """Results in the order of their tasks, with only a few for each worker held at once."""
-    pending: deque[Future[R]] = deque()
-    try:
-        for task in tasks:
-            pending.append(submit(task))
-            if len(pending) >= _TASKS_AHEAD * workers:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        for future in pending:
-            future.cancel()
+def for_python(workers: int | None, client: Any = None) -> Executor:
+    """Where to run work that holds the GIL, and so needs a process for each core."""
+    count = worker_count(workers)
+    return Processes(count) if client is None else Cluster(client)
 
 
 @dataclass(frozen=True)

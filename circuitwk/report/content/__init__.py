@@ -4,8 +4,9 @@ from functools import singledispatch
 
 from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.circuit import Circuit
-from circuitwk.report.content import analysis, circuit, exact
+from circuitwk.report.content import analysis, circuit, design, exact
 from circuitwk.report.document import Document
+from circuitwk.studies.design.results import Optimization, Sweep
 from circuitwk.studies.results import Analysis, Listing
 
 
@@ -17,5 +18,7 @@ def describe(subject: object) -> Document:
 describe.register(Analysis, analysis.describe)
 describe.register(Circuit, circuit.describe)
 describe.register(Listing, circuit.describe_listing)
+describe.register(Optimization, design.describe_optimization)
+describe.register(Sweep, design.describe_sweep)
 describe.register(Stationary, exact.describe_stationary)
 describe.register(TimeCourse, exact.describe_course)

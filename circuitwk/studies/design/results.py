@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,7 +15,6 @@ from circuitwk.support.errors import InputError, did_you_mean
 from circuitwk.support.frozen import Floats, Frozen
 
 Status = Literal["ok", "jumped", "unstable", "failed"]
-Cell = float | int | bool | str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +55,12 @@ class Sweep(Result):
     resumed: int
     """How many rows the output file already held."""
     rows: Sequence[Row]
-    _table: Mapping[str, Sequence[Cell]]
+    _table: Mapping[str, Floats | list[str]]
     """The columns of the CSV file, each in the order of the rows."""
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [row.to_dict() for row in self.rows]
+        return {**Result.to_dict(replace(self, rows=())), "rows": rows}
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -74,7 +77,7 @@ class Sweep(Result):
             remedy = did_you_mean(name, self._table) or "The attribute `columns` lists them."
             raise InputError(f"This sweep has no column '{name}'.", remedy=remedy)
         cells = self._table[name]
-        flat = np.array(cells, str if isinstance(cells[0], str) else float)
+        flat = np.array(cells)
         sizes = [len(axis.values) for axis in self.axes]
         fastest = [axis.name for axis in self.axes].index(self.along)
         sizes.append(sizes.pop(fastest))
@@ -101,6 +104,7 @@ class Point(Frozen):
     fano: float | None
     """None if the point does not count."""
     mean: float | None
+    fano_wk: float | None
     mismatch: float | None
     """gain / gain_opt - 1 in the linear theory, which the goal "match" brings to zero."""
     reason: str | None

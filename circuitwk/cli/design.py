@@ -1,0 +1,141 @@
+"""The `sweep` and `optimize` commands."""
+
+from typing import Annotated
+
+import typer
+
+import circuitwk as cw
+from circuitwk.cli import options, output
+from circuitwk.cli.progress import showing_progress
+from circuitwk.support.errors import InputError
+
+
+def sweep(
+    file: options.File,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="A parameter, or 'volume', and its values: A=0:200:41, A=1:1000:31:log or "
+            "B=2,5,10. May be repeated.",
+            show_default=False,
+        ),
+    ] = None,
+    exact: Annotated[
+        str,
+        typer.Option(metavar="none|cme|ssa|auto", help="An exact solver to run at each point too."),
+    ] = "none",
+    out: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PATH", help="Add rows to this .csv as they finish. The same command resumes."
+        ),
+    ] = None,
+    plot: options.Plot = None,
+    settings: options.Settings = None,
+    target: options.Target = None,
+    mediator: options.Mediator = None,
+    volume: options.Volume = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Analyse the circuit over a grid of parameter values.
+
+    \b
+    Example:
+      circuitwk sweep tetr --vary A=0:200:41 --vary B=2,5,10 --out grid.csv
+    """
+    output.check_plot(plot)
+    grid = _varied(vary, "A=0:200:41")
+    with showing_progress():
+        circuit = options.read_circuit(file, settings, target, mediator, volume)
+        result = cw.sweep(
+            circuit, grid, exact=exact, out=out, seed=seed, workers=workers, client=scheduler
+        )
+    output.present(result, as_json, plot)
+    if out is not None:
+        output.wrote(out)
+    if (result.column("status") == "failed").all():
+        raise typer.Exit(1)
+
+
+def optimize(
+    file: options.File,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=LOW:HIGH",
+            help="A parameter, or 'volume', and its bounds: A=10:200. May be repeated.",
+            show_default=False,
+        ),
+    ] = None,
+    goal: Annotated[
+        str,
+        typer.Option(
+            metavar="fano|match", help="The least Fano factor, or the gain of the optimal filter."
+        ),
+    ] = "fano",
+    exact: Annotated[
+        str,
+        typer.Option(metavar="none|cme", help="Judge by the linear theory or the master equation."),
+    ] = "none",
+    hold_mean: Annotated[
+        bool, typer.Option("--hold-mean", help="Keep the target's mean where it is.")
+    ] = False,
+    mean: Annotated[
+        float | None, typer.Option(metavar="X", help="Hold the target's mean at X molecules.")
+    ] = None,
+    starts: Annotated[
+        int | None, options.count("--starts", "Searches, each from its own start. [default: 4]")
+    ] = None,
+    evaluations: Annotated[
+        int | None,
+        options.count("--evaluations", "The most for each search. [default: 300 a parameter]"),
+    ] = None,
+    plot: options.Plot = None,
+    settings: options.Settings = None,
+    target: options.Target = None,
+    mediator: options.Mediator = None,
+    volume: options.Volume = None,
+    seed: Annotated[
+        int | None, options.count("--seed", "Seed for the starts. [default: 0]")
+    ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the parameter values that leave the least noise.
+
+    \b
+    Example:
+      circuitwk optimize tetr --vary A=10:200
+      circuitwk optimize tetr --vary A=10:200 --vary B=2:20 --hold-mean
+    """
+    output.check_plot(plot)
+    bounds = _varied(vary, "A=10:200")
+    with showing_progress():
+        result = cw.optimize(
+            options.read_circuit(file, settings, target, mediator, volume),
+            bounds,
+            goal=goal,
+            exact=exact,
+            hold_mean=hold_mean if mean is None else mean,
+            starts=starts,
+            evaluations=evaluations,
+            seed=seed,
+            workers=workers,
+            client=scheduler,
+        )
+    output.present(result, as_json, plot)
+
+
+def _varied(texts: list[str] | None, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts or ():
+        ((name, values),) = options.assignments("--vary", [text], example).items()
+        if name in found:
+            raise InputError(f"'{name}' is varied twice.", remedy="Give its values in one --vary.")
+        found[name] = values
+    return found

@@ -1,0 +1,201 @@
+"""Reports on sweeps and searches."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from circuitwk.report.document import Document, Table, document, section, table
+from circuitwk.studies.design.results import Axis, Bounds, Optimization, Point, Sweep
+from circuitwk.support.words import UNDEFINED, counted, figure, listed, percent, short
+
+_MOST_ROWS = 130
+_SAMPLED_ROWS = 41
+_MOST_SPECIES = 3
+_NOTABLE_SHIFT = 0.1
+_METHODS = {
+    "none": "the linear theory",
+    "linear": "the linear theory",
+    "cme": "the master equation",
+    "ssa": "Gillespie simulation",
+    "auto": "whichever exact solver is quick",
+}
+
+
+def describe_sweep(sweep: Sweep) -> Document:
+    size = len(sweep.rows)
+    exact = "" if sweep.exact == "none" else f" and {_METHODS[sweep.exact]}"
+    seed = "" if sweep.seed is None else f", seed {sweep.seed}"
+    lead = [
+        *_least(sweep),
+        f"The sweep has {counted(size, 'point')}, by the linear theory{exact}{seed}.",
+        f"{sweep.resumed:,} came from the output file." if sweep.resumed else "",
+        "" if sweep.target else "Name a target, with --target, to compare it with the optimum.",
+    ]
+    shown = _shown(sweep)
+    return document(
+        sweep.circuit.name,
+        " ".join(filter(None, lead)),
+        section(
+            f"Noise of {sweep.target}" if sweep.target else "Linear Fano factors",
+            _grid(sweep, shown),
+            f"These are {len(shown)} of {size:,} rows; --out or --json gives all."
+            if len(shown) < size
+            else None,
+        ),
+    )
+
+
+def _least(sweep: Sweep) -> Iterator[str]:
+    """Where the target is quietest, by each method."""
+    for column, kind in (("fano", "linear"), ("exact_fano", "exact")):
+        if column not in sweep.columns:
+            continue
+        values = sweep.column(column)
+        if kind == "exact":
+            values[sweep.column("exact_converged") != 1] = np.nan
+        if np.isnan(values).all():
+            yield f"No point has a{'n' * (kind == 'exact')} {kind} Fano factor for {sweep.target}."
+            continue
+        place = np.unravel_index(np.nanargmin(values), values.shape)
+        at = {axis.name: axis.values[k] for axis, k in zip(sweep.axes, place, strict=True)}
+        optimum = sweep.column("fano_wk")[place]
+        known = kind == "linear" and np.isfinite(optimum)
+        yield (
+            f"The least {kind} Fano factor of {sweep.target} is {figure(values[place])}, at "
+            f"{_setting(at, sweep.axes)}{f', where the optimum is {figure(optimum)}' * bool(known)}."
+        )
+
+
+def _shown(sweep: Sweep) -> list[int]:
+    """All rows, or else an even sample and the first few changes of status."""
+    size = len(sweep.rows)
+    if size <= _MOST_ROWS:
+        return list(range(size))
+    status = np.array(sweep._table["status"])
+    changes = np.flatnonzero(status[1:] != status[:-1])[: _SAMPLED_ROWS // 2] + 1
+    return np.union1d(np.linspace(0, size - 1, _SAMPLED_ROWS).astype(int), changes).tolist()
+
+
+def _grid(sweep: Sweep, shown: list[int]) -> Table:
+    cells = sweep._table
+    columns = {
+        _heading(axis): [short(float(values[row])) for row in shown]
+        for axis, values in zip(sweep.axes, cells.values(), strict=False)
+    }
+    numbers = [
+        (heading, [figure(float(cells[name][row])) for row in shown])
+        for heading, name in _quantities(sweep).items()
+    ]
+    every = [*columns.items(), *(each for each in numbers if set(each[1]) != {UNDEFINED})]
+    align = "r" * len(every)
+    statuses = [str(cells["status"][row]) for row in shown]
+    if set(statuses) != {"ok"}:
+        every.append(("Status", [status * (status != "ok") for status in statuses]))
+    header, body = zip(*every, strict=True)
+    return table(header, zip(*body, strict=True), align + "l" * (len(every) - len(align)), None)
+
+
+def _quantities(sweep: Sweep) -> dict[str, str]:
+    """The table's headings, and the column behind each."""
+    exact = sweep.exact != "none"
+    if sweep.target is None:
+        found = {}
+        for name in sweep.circuit.species[: _MOST_SPECIES - exact]:
+            found |= {f"Mean {name}": f"steady_state.{name}", f"Fano {name}": f"linear.fano.{name}"}
+            found[f"Exact {name}"] = f"exact.fano.{name}"
+        return {heading: name for heading, name in found.items() if name in sweep.columns}
+    found = {"Mean": "mean", "Fano": "fano", "Optimum": "fano_wk"}
+    if not exact:
+        return found | {"Gain": "gain", "Best gain": "gain_opt"}
+    found |= {"Exact mean": "exact_mean", "Exact Fano": "exact_fano"}
+    return found if sweep.exact == "cme" else found | {"±": "exact_fano_error"}
+
+
+def describe_optimization(result: Optimization) -> Document:
+    start = result.start
+    parameters = (
+        (
+            _heading(each),
+            _value(start.at.get(each.name)),
+            short(result.best[each.name]),
+            f"{short(each.low)} to {short(each.high)}{' (log)' * each.log}",
+            f"on the {result.on_bounds[each.name]} bound" if each.name in result.on_bounds else "",
+        )
+        for each in result.bounds
+    )
+    found = result.analysis.filter
+    numbers = [
+        ("Fano factor", start.fano, result.fano),
+        ("Mean (molecules)", start.mean, result.mean),
+        ("Wiener-Kolmogorov optimum", start.fano_wk, result.fano_wk),
+        ("Gain / best gain", _gain_ratio(start), _gain_ratio(result.searches[0].path[-1])),
+        ("Linear Fano factor", None, found.fano if found and result.method == "cme" else None),
+        ("Lestas-Vinnicombe-Paulsson bound", None, result.fano_lvp),
+    ]
+    rows = (
+        (name, "" if before is None else figure(before, 5), figure(after, 5))
+        for name, before, after in numbers
+        if after is not None
+    )
+    searches = (
+        (
+            ", ".join(figure(value, 3) for value in search.path[0].at.values()),
+            ", ".join(figure(value, 3) for value in search.path[-1].at.values()),
+            figure(search.path[-1].fano, 5),
+            f"{search.evaluations:,}",
+            "yes" if search.converged else "no",
+        )
+        for search in result.searches
+    )
+    return document(
+        result.circuit.name,
+        " ".join(_outcome(result)),
+        section("Parameters", table(("", "Start", "Best", "Bounds", ""), parameters, "lrrl")),
+        section(
+            f"Noise of {result.target}, by {_METHODS[result.method]}",
+            table(("", "Start", "Best"), rows, "lr"),
+            start.reason and f"The start does not count. {start.reason}",
+        ),
+        section(
+            "Searches", table(("From", "To", "Fano", "Evaluations", "Converged"), searches, "llrrl")
+        ),
+    )
+
+
+def _outcome(result: Optimization) -> Iterator[str]:
+    setting, fano = _setting(result.best, result.bounds), figure(result.fano)
+    held = "" if result.held_mean is None else f" at a mean of {figure(result.held_mean)}"
+    if not result.converged:
+        yield f"The search did not converge; see the warnings. Its best point is {setting},"
+        yield f"where the Fano factor of {result.target} is {fano}."
+    elif result.goal == "match":
+        yield f"The gain equals that of the optimal filter at {setting},"
+        yield f"where the Fano factor of {result.target} is {fano}{held}."
+    else:
+        yield f"The least Fano factor found for {result.target}{held} is {fano}, at {setting}."
+    if result.fano_wk:
+        excess = result.fano / result.fano_wk - 1
+        side = "above" if excess >= 0 else "below"
+        yield f"That is {percent(abs(excess))} {side} the optimum of {figure(result.fano_wk)}."
+    before = result.start.mean
+    if before and not held and abs(result.mean / before - 1) > _NOTABLE_SHIFT:
+        yield (
+            f"The mean moves from {figure(before, 3)} to {figure(result.mean, 3)} molecules; "
+            "--hold-mean prevents that."
+        )
+
+
+def _setting(at: Mapping[str, float], knobs: tuple[Axis, ...] | tuple[Bounds, ...]) -> str:
+    return listed([f"{each.name} = {short(at[each.name])} {each.unit}".strip() for each in knobs])
+
+
+def _heading(knob: Axis | Bounds) -> str:
+    return f"{knob.name} ({knob.unit})" if knob.unit else knob.name
+
+
+def _gain_ratio(point: Point) -> float | None:
+    return None if point.mismatch is None else 1 + point.mismatch
+
+
+def _value(value: float | None) -> str:
+    return UNDEFINED if value is None else short(value)

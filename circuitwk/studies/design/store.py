@@ -1,0 +1,156 @@
+"""A sweep's CSV file, which grows by a line as each row finishes and is read back to resume."""
+
+import csv
+import io
+import math
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from circuitwk.studies.design.table import Record, Table
+from circuitwk.support.errors import InputError
+from circuitwk.support.files import csv_text
+
+_STATUSES = ("ok", "jumped", "unstable", "failed")
+_LONGEST_LINE = 1 << 24
+_ELSEWHERE = "Write to another file, or delete this one to start afresh."
+
+
+def csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return buffer.getvalue().encode(errors="replace")
+
+
+def write_csv(columns: Mapping[str, Sequence[Any]], path: Path) -> None:
+    """A whole table at once, in the same form."""
+    with path.open("wb") as file:
+        file.write(csv_lines([columns]))
+        file.writelines(csv_lines([row]) for row in zip(*columns.values(), strict=True))
+
+
+class Store:
+    """An open file. Nothing in it is changed until all of it is known to belong to the sweep."""
+
+    def __init__(self, path: Path, file: IO[bytes], table: Table) -> None:
+        self._path, self._file, self._table = path, file, table
+
+    def resume(self, seed: int | None) -> int | None:
+        """Put the file's rows in the table. Returns their seed, or else the one given."""
+        header = csv_lines([self._table.columns])
+        self._file.seek(0)
+        lines = iter(lambda: self._file.readline(_LONGEST_LINE), b"")
+        first = next(lines, b"")
+        if not first:
+            self._write(header)
+            return seed
+        if _fields(first) != _fields(header) or not first.endswith(b"\n"):
+            foreign = _fields(first)[-1:] != ["sweep"]
+            raise self._refusal("is not the output of a sweep") if foreign else self._other_sweep()
+        whole = len(first)
+        for number, line in enumerate(lines, start=2):
+            if not line.endswith(b"\n") and len(line) < _LONGEST_LINE:
+                self._file.truncate(whole)  # a kill came in the middle of a write
+                break
+            if line.strip():
+                seed = self._take(_fields(line), number, seed)
+            whole += len(line)
+        return seed
+
+    def append(self, points: Sequence[int]) -> None:
+        columns = self._table.cells.values()
+        self._write(csv_lines([column[point] for column in columns] for point in points))
+
+    def _write(self, lines: bytes) -> None:
+        self._file.write(lines)
+        self._file.flush()
+
+    def _take(self, fields: list[str], number: int, seed: int | None) -> int | None:
+        table = self._table
+        if len(fields) == len(table.columns) and fields[-1] != table.plan.fingerprint:
+            raise self._other_sweep()
+        try:
+            record: Record = {
+                name: field if table.is_text(name) else float(field or "nan")
+                for name, field in zip(table.columns, fields, strict=True)
+            }
+            point = int(record["point"]) - 1
+            stored = int(record["seed"]) if table.plan.random else None
+            sound = 0 <= point < table.plan.size and self._belongs(record, point)
+        except (ValueError, OverflowError):
+            sound = False
+        if not sound:
+            raise InputError(
+                f"Line {number:,} of '{self._path}' is damaged or repeats another.",
+                remedy="Delete that line, and the sweep will work it out again.",
+            )
+        if seed is not None and stored != seed:
+            raise InputError(
+                f"'{self._path}' holds rows that were made with the seed {stored}, not {seed}.",
+                remedy=f"Leave the seed out to resume. {_ELSEWHERE}",
+            )
+        table.put(point, record | table.identity(point, stored))
+        return stored
+
+    def _belongs(self, record: Record, point: int) -> bool:
+        table = self._table
+        return (
+            not table.finished[point]
+            and record["status"] in _STATUSES
+            and all(
+                math.isclose(record[table.axis_columns[name]], value, rel_tol=1e-6)
+                for name, value in table.plan.at(point).items()
+            )
+        )
+
+    def _other_sweep(self) -> InputError:
+        return self._refusal("holds a sweep of another circuit, grid, solver or version")
+
+    def _refusal(self, what: str) -> InputError:
+        return InputError(f"'{self._path}' {what}, so it is left as it is.", remedy=_ELSEWHERE)
+
+
+@contextmanager
+def opened(path: Path, table: Table) -> Iterator[Store]:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"'{path}' is not a plain file.", remedy="Write to another one.")
+        with path.open("a+b") as file:
+            _lock(file, path)
+            yield Store(path, file, table)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write '{path}': {error.strerror or error}.",
+            remedy="Make room or allow writing there. The same command then resumes.",
+        ) from error
+
+
+def _lock(file: IO[bytes], path: Path) -> None:
+    """Keep a second run out, where the system has locks that end with their process."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError):  # some network file systems have none
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"Another sweep is writing to '{path}'.",
+                    remedy="Wait for it, or write to another file.",
+                ) from None
+
+
+def _fields(line: bytes) -> list[str]:
+    try:
+        return next(csv.reader([line.decode("utf-8-sig").rstrip("\r\n")]), [])
+    except (UnicodeError, csv.Error):
+        return []
+
+
+def _cell(value: Any) -> str:
+    """Numbers to their last digit, whole ones without a point, and nothing for the undefined."""
+    if isinstance(value, str):
+        return csv_text(value)
+    return repr(float(value)).removesuffix(".0") if math.isfinite(value) else ""
