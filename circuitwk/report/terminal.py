@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterator
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console, RenderableType
 from rich.padding import Padding
 from rich.segment import Segment, Segments
@@ -14,7 +15,9 @@ from circuitwk.report.document import Document, Table
 
 PIPED_WIDTH = 80
 _WIDEST = 100
-_RULE_UNDER_HEADER = box.Box("    \n    \n ─  \n    \n    \n    \n    \n    \n")
+_INDENT = 2
+_GAP = 2
+_NARROW = 12
 
 
 def show(report: Document) -> None:
@@ -32,7 +35,7 @@ def as_text(report: Document) -> str:
 
 def _print(report: Document, console: Console) -> None:
     segments = []
-    for part in _parts(report):
+    for part in _parts(report, console.width):
         for line in console.render_lines(part, pad=False):
             while line and not line[-1].text.strip():
                 line.pop()
@@ -42,7 +45,7 @@ def _print(report: Document, console: Console) -> None:
     console.print(Segments(segments), end="")
 
 
-def _parts(report: Document) -> Iterator[RenderableType]:
+def _parts(report: Document, width: int) -> Iterator[RenderableType]:
     yield Text(report.title, style="bold")
     if report.lead:
         yield from (Text(), Text(report.lead))
@@ -51,18 +54,32 @@ def _parts(report: Document) -> Iterator[RenderableType]:
         for position, block in enumerate(section.blocks):
             if position:
                 yield Text()
-            yield _indented(Text(block) if isinstance(block, str) else _table(block))
+            yield _indented(
+                Text(block) if isinstance(block, str) else _table(block, width - _INDENT)
+            )
             if isinstance(block, Table) and block.footnote:
                 yield _indented(Text(block.footnote, style="dim"))
 
 
 def _indented(part: RenderableType) -> Padding:
-    return Padding(part, (0, 0, 0, 2), expand=False)
+    return Padding(part, (0, 0, 0, _INDENT), expand=False)
 
 
-def _table(table: Table) -> RichTable:
+def _widths(table: Table, room: int) -> list[int]:
+    """Narrow the widest text columns until the table fits. Numbers give way last."""
+    columns = zip(*filter(None, (table.header, *table.rows)), strict=True)
+    widths = [min(max(map(cell_len, column)), room) for column in columns]
+    room -= _GAP * (len(widths) - 1)
+    while sum(widths) > room and max(widths) > 1:
+        wide = [k for k, align in enumerate(table.align) if align == "l" and widths[k] > _NARROW]
+        widths[max(wide or range(len(widths)), key=widths.__getitem__)] -= 1
+    return widths
+
+
+def _table(table: Table, room: int) -> RichTable:
+    widths = _widths(table, room)
     laid = RichTable(
-        box=_RULE_UNDER_HEADER,
+        box=box.SIMPLE_HEAD,
         show_header=bool(table.header),
         show_edge=False,
         pad_edge=False,
@@ -70,11 +87,12 @@ def _table(table: Table) -> RichTable:
         border_style="dim",
     )
     for place, align in enumerate(table.align):
+        title = table.header[place] if table.header else ""
         laid.add_column(
-            Text(table.header[place] if table.header else ""),
+            Text(title),
             justify="right" if align == "r" else "left",
             overflow="fold",
-            min_width=max(len(row[place]) for row in table.rows) if align == "r" else None,
+            width=widths[place],
         )
     for row in table.rows:
         laid.add_row(*map(Text, row))

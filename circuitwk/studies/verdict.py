@@ -16,6 +16,7 @@ _DIAGNOSES = {
     "no_feedback": "The circuit does not feed this signal back",
 }
 _WORTHWHILE = 0.98
+_DRASTIC = 1000
 
 
 def verdict(study: LinearStudy, exact: Stationary | None) -> str:
@@ -111,9 +112,7 @@ def _diagnosis(found: Filter) -> str:
     factor, rescaled = diagnosis.gain_factor, diagnosis.fano_rescaled
     if diagnosis.kind in ("too_weak", "too_strong") and factor and rescaled is not None:
         also = ", and it is also too slow" if diagnosis.lag_limited else ""
-        return (
-            f"{opening}{also}: {figure(factor, 2)} times the gain would give {figure(rescaled, 3)}."
-        )
+        return f"{opening}{also}: {_regained(factor)} would give {figure(rescaled, 3)}."
     if diagnosis.kind == "too_slow" and rescaled is not None:
         if rescaled < _WORTHWHILE * found.fano:
             return f"{opening}: even the best gain leaves {figure(rescaled, 3)}."
@@ -121,3 +120,9 @@ def _diagnosis(found: Filter) -> str:
     if found.fano_open_loop is not None and diagnosis.kind != "no_feedback":
         return f"{opening}; without it the Fano factor would be {figure(found.fano_open_loop, 3)}."
     return f"{opening}."
+
+
+def _regained(factor: float) -> str:
+    if factor < 1 / _DRASTIC:
+        return "next to no gain"
+    return "a far higher gain" if factor > _DRASTIC else f"{figure(factor, 2)} times the gain"

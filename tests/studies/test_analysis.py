@@ -1,0 +1,121 @@
+"""`analyze` from end to end: the choice of exact solver, the comparison and the verdict."""
+
+import dataclasses
+import pickle
+
+import pytest
+
+import circuitwk as cw
+
+BIRTH_DEATH = "species X\nparam k = 20\n-> X @ k\nX -> @ X\ntarget X\n"
+
+
+@pytest.fixture(scope="module")
+def tetr():
+    return cw.analyze(cw.load("tetr").set(A=50))
+
+
+def test_tetr_is_checked_by_the_master_equation(tetr):
+    assert tetr.filter.fano == pytest.approx(0.5010558, abs=5e-8)
+    assert tetr.exact.method == "cme"
+    assert tetr.exact.fano["r"] == pytest.approx(0.5231443, abs=5e-8)
+    assert tetr.seed is None
+    assert tetr.warnings == ()
+
+
+def test_the_comparison_says_how_far_off_and_why(tetr):
+    assert tetr.comparison.agrees is False
+    for part in ("0.501 linear, 0.523 exact", "p has 12.9", "'transcription'"):
+        assert part in tetr.comparison.explanation
+
+
+def test_the_theory_holds_in_a_larger_cell():
+    analysis = cw.analyze(cw.load("tetr").set(A=50, V=600), exact="cme")
+    assert analysis.exact.fano["r"] == pytest.approx(0.5030275, abs=5e-8)
+    assert analysis.comparison.agrees is True
+
+
+def test_a_simulated_check_records_its_seed():
+    circuit = cw.parse(BIRTH_DEATH)
+    first = cw.analyze(circuit, exact="ssa")
+    assert cw.analyze(circuit, exact="ssa", seed=first.seed, workers=1).to_dict() == first.to_dict()
+    assert cw.analyze(circuit, exact="ssa", seed=1).comparison.agrees is True
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "diagnosis"),
+    [
+        ("tetr", {"A": 5}, "too weak"),
+        ("tetr", {"A": 200}, "too strong"),
+        ("cascade", {"N": 10}, "too slow"),
+    ],
+)
+def test_the_verdict_names_what_is_wrong(name, settings, diagnosis):
+    analysis = cw.analyze(cw.load(name).set(settings), exact="none")
+    assert diagnosis in analysis.verdict
+    assert f"{analysis.filter.fano_wk:.3f}" in analysis.verdict
+    assert analysis.verdict.count(". ") <= 2
+
+
+def test_the_fixed_point_is_not_passed_off_as_the_mean():
+    analysis = cw.analyze(cw.parse("species A = 1, B = 1, C\nA + B <-> C @ A * B, C"))
+    assert analysis.steady_state["A"] == pytest.approx((5**0.5 - 1) / 2)
+    assert analysis.exact.mean["A"] == pytest.approx(0.5)
+    assert analysis.comparison.agrees is False
+    assert "fixed point" in str(analysis)
+    assert "Exact mean" in str(analysis)
+
+
+def test_extinction_is_given_as_the_cause():
+    circuit = cw.parse("species X = 3\nX -> 2 X @ 3 * X\nX -> @ X + X^2 / 2\ntarget X")
+    analysis = cw.analyze(circuit)
+    assert analysis.steady_state["X"] == pytest.approx(4)
+    assert "X dies out" in analysis.comparison.explanation
+
+
+def test_a_circuit_without_a_linearisation_still_gets_an_exact_answer():
+    analysis = cw.analyze(cw.load("step_limit"))
+    assert analysis.linear is None
+    assert analysis.filter is None
+    assert f"{analysis.exact.fano[analysis.circuit.target]:.3f}" in analysis.verdict
+
+
+def test_a_mole_gets_its_linear_analysis_and_a_request_for_a_volume():
+    text = "time_unit [s]\nvolume 1 [L]\nspecies X\n-> X @ 1 [M/s]\nX -> @ X\ntarget X"
+    analysis = cw.analyze(cw.parse(text))
+    assert analysis.filter.fano == pytest.approx(1)
+    assert analysis.exact is None
+    assert "--volume" in analysis.warnings[-1]
+    with pytest.raises(cw.LimitError, match="--volume"):
+        cw.solve(cw.parse(text))
+
+
+def test_an_unaffordable_check_is_declined_in_words():
+    analysis = cw.analyze(cw.load("cascade").set(N=30, speed=1e7))
+    assert analysis.filter.fano_wk > 0
+    assert analysis.exact is None
+    assert "Neither exact solver" in analysis.comparison.explanation
+
+
+def test_a_rate_that_only_the_exact_solver_finds_negative_is_reported():
+    circuit = cw.parse("species X, Y\n-> Y @ 3\nY -> @ Y\n-> X @ 5 - Y\nX -> @ X\ntarget X")
+    analysis = cw.analyze(circuit)
+    assert analysis.exact is None
+    assert any("line 4 is negative" in warning for warning in analysis.warnings)
+
+
+def test_steady_state_commands_say_that_they_leave_events_out():
+    circuit = cw.parse(BIRTH_DEATH + "at 5: k = 1")
+    for result in (cw.analyze(circuit, exact="none"), cw.solve(circuit)):
+        assert any("1 event is left out" in warning for warning in result.warnings)
+    assert cw.solve(circuit).mean["X"] == pytest.approx(20)
+
+
+def test_results_cannot_be_changed_but_can_be_pickled(tetr):
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        tetr.stable = False
+    with pytest.raises(TypeError):
+        tetr.steady_state["r"] = 0
+    with pytest.raises(ValueError, match="read-only"):
+        tetr.exact.marginals["r"].probability[0] = 1
+    assert pickle.loads(pickle.dumps(tetr)).to_dict() == tetr.to_dict()
