@@ -3,6 +3,7 @@
 import numpy as np
 
 from circuitwk.language.origin import TextOrigin
+from circuitwk.language.values import VOLUME
 from circuitwk.model.circuit import Circuit
 from circuitwk.report.content.circuit import parameters, time_unit
 from circuitwk.report.document import Section, section, table
@@ -57,7 +58,11 @@ def settings(analysis: Analysis) -> Section:
     changes = _values_set(circuit)
     roles = {"target": circuit._target, "mediator": circuit._mediator}
     changes += [f"{role} {name}" for role, name in roles.items() if name]
-    notes = [f"Set apart from the text below: {', '.join(changes)}."] if changes else []
+    notes = (
+        [f"Set for this analysis, in place of what the text below says: {', '.join(changes)}."]
+        if changes
+        else []
+    )
     if len(states) > 1:
         numbers = (number for number, state in enumerate(states, 1) if state.analysed)
         notes += (f"Steady state {number} was analysed." for number in numbers)
@@ -68,4 +73,7 @@ def _values_set(circuit: Circuit) -> list[str]:
     """Parameters, starting counts and the volume, in the units in which they were given."""
     made = circuit._origin.settings if isinstance(circuit._origin, TextOrigin) else {}
     units = {name: each.scale.unit.text for name, each in made.items() if each.scale.unit}
-    return [f"{k} = {each.number:.15g} {units.get(k, '')}".strip() for k, each in made.items()]
+    return [
+        f"{'volume' if name == VOLUME else name} = {each.number:.15g} {units.get(name, '')}".strip()
+        for name, each in made.items()
+    ]

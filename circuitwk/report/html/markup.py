@@ -33,13 +33,17 @@ def warnings(texts: Sequence[str]) -> str:
 
 def _table(table: Table) -> str:
     def row(cells: Sequence[str], name: str) -> str:
-        kinds = (' class="cw-r"' if align == "r" else "" for align in table.align)
-        pairs = zip(cells, kinds, strict=True)
-        return (
-            f"<tr>{''.join(f'<{name}{kind}>{escape(text)}</{name}>' for text, kind in pairs)}</tr>"
-        )
+        pairs = zip(cells, table.align, strict=True)
+        return f"<tr>{''.join(_cell(name, text, align) for text, align in pairs)}</tr>"
 
     head = wrap("thead", [row(table.header, "th")]) if table.header else ""
     body = wrap("tbody", (row(cells, "td") for cells in table.rows))
     whole = wrap("div", [wrap("table", [head, body])], "cw-table")
     return whole + element("p", table.footnote, "cw-note")
+
+
+def _cell(name: str, text: str, align: str) -> str:
+    if set(text) == {"█"}:
+        return f'<{name} class="cw-bar" aria-hidden="true">{text}</{name}>'
+    opening = f'{name} class="cw-r"' if align == "r" else name
+    return f"<{opening}>{escape(text)}</{name}>"

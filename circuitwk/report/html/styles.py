@@ -21,6 +21,7 @@ NOTEBOOK = """\
 .cw-cell h3 { margin: .3em 0; }
 .cw-cell img { display: inline-block; max-width: 100%; height: auto; margin: .2em .4em .2em 0;
   border-radius: 6px; vertical-align: top; }
+.cw-cell .cw-bar { color: #56b4e9; }
 .cw-cell summary { display: list-item; margin-top: .5em; font-weight: 600; cursor: pointer; }
 .cw-cell .cw-table { max-height: 26em; }"""
 
@@ -38,6 +39,7 @@ h2 { margin: 2rem 0 .6rem; padding-bottom: .25rem; font-size: 1.2rem;
 header + .row { margin-top: 1rem; align-items: flex-end; }
 .row > * { flex: 1 1 25rem; min-width: 0; }
 .row > .wide { flex-basis: 100%; }
+.cw-bar { font-size: 0; }
 figure { margin: .6rem 0; break-inside: avoid; }
 svg { display: block; max-width: 100%; height: auto; margin: 0 auto; }
 figcaption, footer { font-size: .87rem; color: #525c66; }

@@ -8,7 +8,7 @@ from typing import Any
 from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.circuit import Circuit
 from circuitwk.report.plots import analysis, course, optimization, stationary, sweep
-from circuitwk.report.plots.diagram import Diagram
+from circuitwk.report.plots.diagram import LARGEST, Diagram
 from circuitwk.report.plots.sheet import sheet
 from circuitwk.report.plots.style import Picture
 from circuitwk.studies.design.results import Optimization, Sweep
@@ -26,7 +26,7 @@ _METADATA: dict[str, dict[str, None]] = {
 
 
 def _diagram(circuit: Circuit) -> Picture:
-    return sheet(circuit.name, "", [], replace(Diagram(circuit).panel(), title=""))
+    return sheet(circuit.name, "", [], replace(Diagram(circuit).panel(LARGEST), title=""))
 
 
 _PLOTS: dict[type, Callable[[Any], Picture]] = {

@@ -6,12 +6,12 @@ from circuitwk.report.content.exact import roles_first
 from circuitwk.report.plots import dynamics, filtering, ranking, stationary, style
 from circuitwk.report.plots.diagram import Diagram
 from circuitwk.report.plots.ranking import Bar
-from circuitwk.report.plots.sheet import PANEL, Panel, sheet
+from circuitwk.report.plots.sheet import Panel, sheet
 from circuitwk.studies.results import Analysis
 
 _MOST_PANELS = 6
-_LEGIBLE = 0.78
-"""The least factor by which a diagram may shrink to share a row with other panels."""
+_CELL = (4.2, 2.6)
+"""The inches that a panel of the sheet has between its title and its axis label."""
 
 
 class Pictures:
@@ -103,7 +103,7 @@ class Pictures:
         obstacle = self._analysis.obstacle
         if obstacle is None or obstacle.kind != "oscillates":
             return []
-        return _any(dynamics.orbit(self._circuit, roles_first(self._circuit, obstacle.species)))
+        return _any(dynamics.orbit(self._circuit, obstacle.species))
 
     def matrix(self) -> list[Panel]:
         response = self._analysis.response
@@ -116,19 +116,19 @@ def _any(panel: Panel | None) -> list[Panel]:
 
 def plot(analysis: Analysis) -> style.Picture:
     pictures = Pictures(analysis)
-    distributions = pictures.distributions()
+    distributions, filters = pictures.distributions(), pictures.filter()
     panels = [
         *pictures.orbit(),
         *(pictures.scale() or pictures.species()),
         *pictures.sources(),
-        *pictures.filter()[:2],
+        *filters[:2],
         *pictures.spectrum(),
         *distributions[:1],
         *pictures.sensitivities(),
+        *filters[2:],
         *distributions[1:],
     ]
     title, diagram = analysis.circuit.name, pictures.diagram
-    room = (PANEL[0] - 0.2, PANEL[1] - 0.3)
-    if panels and diagram.scale_in(room) >= _LEGIBLE:
-        return sheet(title, analysis.verdict, [diagram.panel(room), *panels][:_MOST_PANELS])
+    if panels and diagram.fits(_CELL):
+        return sheet(title, analysis.verdict, [diagram.panel(_CELL), *panels][:_MOST_PANELS])
     return sheet(title, analysis.verdict, panels[:_MOST_PANELS], diagram.panel())

@@ -10,7 +10,7 @@ from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import Panel, sheet
 
 _MOST_PANELS = 9
-_MOST_RUNS = 12
+_MOST_RUNS = 5
 _MOST_VECTOR_POINTS = 2000
 
 
@@ -42,7 +42,7 @@ def _panel(course: TimeCourse, name: str, with_legend: bool) -> Panel:
             )
             if course.trajectories is not None:
                 runs = course.trajectories[name][:_MOST_RUNS]
-                lines = axes.step(time, runs.T, where="post", color=style.GREY, lw=0.6, alpha=0.5)
+                lines = axes.plot(time, runs.T, color=style.GREY, linewidth=0.6, alpha=0.6)
                 lines[0].set_label(f"{len(runs)} of the runs")
             if with_legend:
                 axes.legend()

@@ -20,7 +20,7 @@ from circuitwk.support.progress import checkpoint
 
 _MOST_LABELS = 26
 _MATRIX_SIZES = range(6, 501)
-_PERIODS = 8
+_PERIODS = 6
 _MOST_STEPS = 6000
 _MOST_CURVES = 4
 _MOST_INTEGRATED = 300
@@ -65,14 +65,16 @@ def matrix(circuit: Circuit, response: Mapping[str, Mapping[str, float]]) -> Pan
 
 
 def orbit(circuit: Circuit, names: Sequence[str]) -> Panel | None:
-    """The first few of the species that oscillate, by the rate equations."""
+    """Of the species that oscillate, the target and the most abundant, by the rate equations."""
     if len(circuit.species) > _MOST_INTEGRATED or not names:
         return None
     landscape = linear.locate(circuit)
     if landscape.relaxation_time is None:
         return None
     time, counts = _integrated(landscape.circuit, landscape.relaxation_time)
-    curves = {name: counts[:, circuit._network.index[name]] for name in names[:_MOST_CURVES]}
+    every = dict(zip(circuit.species, counts.T, strict=False))
+    ranked = sorted(names, key=lambda name: (name != circuit.target, -every[name].max()))
+    curves = {name: every[name] for name in ranked[:_MOST_CURVES]}
     if time[-1] < 2 * landscape.relaxation_time:
         return None
 

@@ -75,14 +75,15 @@ def phase(circuit: Circuit, curves: "FrequencyCurves") -> Panel:
 
 def spectra(circuit: Circuit, found: Filter, curves: "FrequencyCurves") -> Panel:
     def draw(axes: Axes) -> None:
-        axes.plot(
-            curves.omega, curves.signal, color=style.ORANGE, linestyle="--", label="signal Pₛ"
-        )
-        axes.plot(curves.omega, curves.noise, color=style.PURPLE, linestyle="-.", label="noise Pₙ")
-        output = f"output, {style.plain(found.target, 14)}"
-        axes.plot(curves.omega, curves.output, color=style.LINEAR, label=output)
         peak = max(np.nanmax(curves.signal), np.nanmax(curves.output))
-        spectrum_axes(axes, circuit, top=1e3 * peak)
+        seen = np.fmax(curves.signal, curves.output) > 1e-5 * peak
+        for values, colour, dashes, label in (
+            (curves.signal, style.ORANGE, "--", "signal Pₛ"),
+            (curves.noise, style.PURPLE, "-.", "noise Pₙ"),
+            (curves.output, style.LINEAR, "-", f"output, {style.plain(found.target, 14)}"),
+        ):
+            axes.plot(curves.omega[seen], values[seen], dashes, color=colour, label=label)
+        spectrum_axes(axes, circuit, top=30 * max(peak, np.nanmin(curves.noise)))
 
     caption = (
         f"The signal is how {found.target} would fluctuate without feedback, and the noise is the "
@@ -167,6 +168,6 @@ def _decades(axes: Axes, top: float = np.inf) -> None:
     values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines] or [[]])
     values = values[np.isfinite(values) & (values > 0) & (values <= top)]
     if len(values):
-        low = max(values.min(), 1e-7 * values.max())
+        low = max(values.min(), 1e-9 * values.max())
         axes.set_ylim(low / 2.5, values.max() * 2.5)
         style.logarithmic(axes.yaxis)

@@ -4,7 +4,6 @@ import math
 from functools import partial
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from circuitwk.report.plots import grid, ranking, style
 from circuitwk.report.plots.ranking import Bar
@@ -78,7 +77,7 @@ def _progress(result: Optimization, colour: str, axes: Axes) -> None:
         axes.axhline(result.fano_wk, color=style.OPTIMUM, linestyle="--", lw=1.4, label="optimum")
     if grid.spans_decades(every, 10):
         style.logarithmic(axes.yaxis)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    style.whole_numbers(axes.xaxis)
     axes.set_xlabel("Improvements so far")
     fano = f"Fano factor of {style.plain(result.target, 16)}"
     axes.set_ylabel("|gain / matching gain − 1|" if match else fano)

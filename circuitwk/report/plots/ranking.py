@@ -11,7 +11,7 @@ from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import PANEL, Panel, Size
 from circuitwk.support.words import counted, figure, percent
 
-_MOST_BARS = 7
+_MOST_BARS = 6
 _NEGLIGIBLE = 5e-4
 
 
@@ -34,13 +34,11 @@ def scale(target: str, circuit_bars: Sequence[Bar], wk: float | None, lvp: float
         _fano_bars(axes, bars)
         axes.set_xlabel(f"Fano factor of {style.plain(target, 16)} (variance / mean)")
         if wk is not None:
-            # Short strokes, which leave the labels between the bars clear.
-            rows = [place for place, bar in enumerate(bars) if bar not in limits]
-            axes.plot([wk] * len(rows), rows, "|", color=style.OPTIMUM, ms=17, mew=2.2)
+            axes.axvspan(0, wk, color=style.OPTIMUM, alpha=0.13, linewidth=0, zorder=0)
 
     caption = "Shorter bars mean less noise."
     if wk is not None:
-        caption += " Green marks the optimum: better feedback could remove what lies beyond it."
+        caption += " The green band ends at the optimum: better feedback could remove the rest."
     title = "Distance from the optimum" if wk is not None else "Noise"
     return Panel(title, draw, caption, _size(len(bars)))
 
@@ -68,7 +66,7 @@ def sources(target: str, shares: Sequence[Share]) -> Panel | None:
     bars = [
         Bar(f"{each.source} (noise term)", each.share, style.PURPLE)
         if each.kind == "noise"
-        else Bar(each.source, each.share, style.LINEAR)
+        else Bar(_with_arrow(each.source), each.share, style.LINEAR)
         for each in shown
     ]
     if shown != large:
@@ -97,10 +95,12 @@ def sensitivities(target: str, ranked: Sequence[Sensitivity]) -> Panel | None:
         axes.barh([k + 0.18 for k in rows], mean, 0.36, color=style.ORANGE, label="mean")
         axes.axvline(0, color=style.GREY, linewidth=0.8)
         axes.set_yticks(rows, [style.plain(each.parameter, 14) for each in shown])
-        axes.set_ylim(len(shown) - 0.4, -0.7 - 0.12 * len(shown))
+        room = max(len(shown), 4)
+        axes.set_ylim(room - 0.4, -0.7 - 0.12 * room)
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
         axes.use_sticky_edges = False
+        axes.locator_params(axis="x", nbins=5)
         axes.grid(axis="x")
         axes.set_xlabel("Change (%) for a rise of 1% in the parameter")
         axes.legend(loc="upper center", ncols=2, borderaxespad=0, framealpha=1)
@@ -109,11 +109,17 @@ def sensitivities(target: str, ranked: Sequence[Sensitivity]) -> Panel | None:
         f"Raising a parameter whose blue bar points left lowers the Fano factor of {target}. "
         "The orange bar under it shows how far the mean moves at the same time."
     )
-    return Panel("Sensitivities", draw, caption, _size(len(shown)))
+    return Panel("Sensitivities", draw, caption, _size(max(len(shown), 4)))
+
+
+def _with_arrow(source: str) -> str:
+    """A reaction without a label goes by its equation, in which `-> r` is easy to misread."""
+    left, arrow, right = source.partition("->")
+    return f"{left.strip() or '∅'} → {right.strip() or '∅'}" if arrow else source
 
 
 def _size(bars: int) -> Size:
-    return PANEL[0], min(PANEL[1] + 0.2, 0.9 + 0.42 * max(bars, 2))
+    return PANEL[0], min(PANEL[1] + 0.2, 0.9 + 0.42 * max(bars, 3))
 
 
 def _fano_bars(axes: Axes, bars: Sequence[Bar]) -> None:
@@ -139,5 +145,6 @@ def _bars(axes: Axes, bars: Sequence[Bar], values: Sequence[str]) -> None:
         axes.annotate(label, (0, place - 0.16), (3, 3.5), textcoords="offset points", size=9)
     widest = max(map(len, values), default=0)
     axes.set_xlim(0, (max(lengths, default=0.0) or 1.0) * (1.06 + 0.036 * widest))
-    axes.set_ylim(max(len(bars), 2) - 0.55, -0.75)
+    axes.set_ylim(max(len(bars), 3) - 0.55, -0.75)
     axes.set_yticks([])
+    axes.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])

@@ -6,20 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from circuitwk import linear
 from circuitwk.exact.results import Correlation, Joint, Marginal, Stationary
 from circuitwk.linear.results import LinearNoise
 from circuitwk.model.circuit import Circuit
-from circuitwk.report.content.exact import provenance, roles_first
+from circuitwk.report.content import describe
+from circuitwk.report.content.exact import roles_first
 from circuitwk.report.plots import ranking, style
 from circuitwk.report.plots.filtering import spectrum_axes
 from circuitwk.report.plots.sheet import Panel, sheet
 from circuitwk.support.errors import CircuitwkError
 from circuitwk.support.frozen import Floats, Integers
+from circuitwk.support.words import figure
 
-METHODS = {"cme": "master equation", "ssa": "Gillespie"}
+_METHODS = {"cme": "master equation", "ssa": "Gillespie"}
 
 _MOST_PANELS = 6
 _MOST_BINS = 250
@@ -51,10 +52,22 @@ def plot(result: Stationary) -> style.Picture:
     if not panels:
         fano = {name: result.fano[name] for name in roles_first(circuit, result.fano)}
         panels = [ranking.fano_factors(fano, result.fano_error)]
-    lead = provenance(result) + ("" if result.converged else " The result did not converge.")
+    lead = f"{_headline(result)} {describe(result).lead}".strip()
     if shown != names:
         lead += f" These are {len(shown)} of {len(names):,} distributions."
     return sheet(circuit.name, lead, [*panels, *extras])
+
+
+def _headline(result: Stationary) -> str:
+    name = roles_first(result.circuit, result.mean)[0]
+    fano, error = result.fano[name], result.fano_error[name]
+    if fano is None:
+        return ""
+    mean, noise = (
+        figure(result.mean[name]),
+        figure(fano) + (f" ± {figure(error, 1)}" if error else ""),
+    )
+    return f"{name} has a mean of {mean} molecules and a Fano factor of {noise}."
 
 
 def _theory(circuit: Circuit) -> Theory | None:
@@ -71,8 +84,8 @@ def distribution(result: Stationary, name: str, theory: Theory | None) -> Panel:
 
     def draw(axes: Axes) -> None:
         edges, height, spacing = _histogram(marginal)
-        label = f"exact ({METHODS[result.method]})"
-        if len(height) <= 40:
+        label = f"exact ({_METHODS[result.method]})"
+        if len(height) <= 60:
             middles = (edges[:-1] + edges[1:]) / 2
             axes.bar(
                 middles, height, 0.85 * np.diff(edges), color=style.EXACT, alpha=0.5, label=label
@@ -87,7 +100,7 @@ def distribution(result: Stationary, name: str, theory: Theory | None) -> Panel:
             axes.plot(counts, spacing * gaussian, color=style.LINEAR, label="linear theory")
             top = min(max(top, spacing * gaussian.max()), 2.5 * top)
         axes.set_ylim(0, 1.32 * top)
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        style.whole_numbers(axes.xaxis)
         axes.set_xlabel(f"{style.plain(name)} (molecules)")
         axes.set_ylabel("Probability")
         axes.legend(loc="upper right", borderaxespad=0)
@@ -140,7 +153,7 @@ def _joint(circuit: Circuit, joint: Joint) -> list[Panel]:
         mesh = axes.pcolormesh(*edges, mass.T / area, cmap="Blues", vmin=0, rasterized=True)
         axes.figure.colorbar(mesh, ax=axes, label="Probability")
         for axis, name in zip((axes.xaxis, axes.yaxis), names, strict=True):
-            axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+            style.whole_numbers(axis)
             axis.set_label_text(f"{style.plain(name)} (molecules)")
 
     return [Panel("Joint distribution", draw)]

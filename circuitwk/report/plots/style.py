@@ -56,7 +56,7 @@ _SETTINGS = {
     "legend.framealpha": 0.75,
     "legend.labelspacing": 0.35,
     "figure.constrained_layout.w_pad": 0.1,
-    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.h_pad": 0.1,
     "savefig.dpi": 150,
     "svg.fonttype": "none",
     "svg.hashsalt": "circuitwk",
@@ -149,6 +149,10 @@ def logarithmic(axis: Axis) -> None:
     modest = low > 2e-4 and high < 5e4
     axis.set_major_formatter(FuncFormatter(lambda value, _: tick(value, modest)))
     axis.minorticks_off()
+
+
+def whole_numbers(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
 def tick(value: float, modest: bool = False) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from circuitwk.report.content.exact import roles_first
 from circuitwk.report.plots import grid, style
@@ -185,7 +184,7 @@ def _parameter_axis(axes: Axes, side: str, parameter: Axis) -> None:
     if grid.is_logarithmic(parameter):
         style.logarithmic(axis)
     elif (parameter.values % 1 == 0).all():
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+        style.whole_numbers(axis)
 
 
 def _same_range(panels: Sequence[Axes]) -> None:

@@ -16,8 +16,10 @@ from circuitwk.report.plots.sheet import PANEL, Panel, Size
 from circuitwk.support.words import counted
 
 _DETAILED = 6
-_LARGEST: Size = (12.0, 9.0)
-_MOST_ZOOM = 1.3
+LARGEST: Size = (12.0, 9.0)
+_MOST_ZOOM = 1.4
+_LEAST_ZOOM = 0.75
+_NARROWEST_KEY = 200.0
 _MARGIN = complex(20, 20)
 
 
@@ -43,7 +45,7 @@ class Diagram:
                 for side in (-0.5, 0.5)
             ]
             low, high = corners(np.concatenate([boxes or [0j], *self._curves]))
-            width = max((high - low).real, 72 * PANEL[0] - _MARGIN.real)
+            width = max((high - low).real, _NARROWEST_KEY)
             self._key = drawing.key_rows(wiring, width)
         self._key_top = complex((low + high).real / 2, low.imag - 14)
         bottom = self._key_top.imag - drawing.KEY_LINE * (len(self._key) + bool(wiring.left_out))
@@ -51,12 +53,19 @@ class Diagram:
         self._extent = complex(max(widths), high.imag - bottom) + _MARGIN
         self._middle = complex(self._key_top.real, (high.imag + bottom) / 2)
 
-    def scale_in(self, room: Size) -> float:
-        """The factor on its natural size at which the diagram fits in so many inches."""
-        return min(_MOST_ZOOM, 72 * room[0] / self._extent.real, 72 * room[1] / self._extent.imag)
+    def fits(self, room: Size) -> bool:
+        """Whether it stays legible in so many inches."""
+        return self._zoom_in(room) >= _LEAST_ZOOM
 
-    def panel(self, room: Size = _LARGEST) -> Panel:
-        scale = self.scale_in(room)
+    def _zoom_in(self, room: Size) -> float:
+        return min(72 * room[0] / self._extent.real, 72 * room[1] / self._extent.imag)
+
+    def panel(self, room: Size = PANEL) -> Panel:
+        """The diagram in this room if it fits, and else at its natural size."""
+        if self.fits(room):
+            scale = min(_MOST_ZOOM, self._zoom_in(room))
+        else:
+            scale = min(1.0, self._zoom_in(LARGEST))
         size = (scale * self._extent.real / 72, scale * self._extent.imag / 72)
         return Panel("Circuit", lambda axes: self._draw(axes, scale), _caption(self.wiring), size)
 
@@ -84,11 +93,12 @@ def _caption(wiring: Wiring) -> str:
     kinds = {link.kind for link in wiring.links}
     roles = {node.role for node in wiring.nodes}
     sentences = {
-        "Boxes are species; their own decay is not drawn.": True,
+        "Boxes are species; their own decay is not drawn.": "void" not in roles,
+        "The box is the one species, and ∅ stands for nothing.": "void" in roles,
         "A blue arrow speeds up the growth of what it points at.": "activation" in kinds,
         "A bar slows down the growth of what it points at.": "repression" in kinds,
         "A diamond does either, depending on the counts.": "either" in kinds,
-        "A thin grey arrow turns one species into another.": "conversion" in kinds,
+        "Along a thin grey arrow, one thing turns into another.": "conversion" in kinds,
         "A dashed box with a number stands for the middle of a chain.": "chain" in roles,
         "The yellow band follows a feedback loop.": wiring.loop is not None,
         _omission(wiring): wiring.left_out > 0,

@@ -37,6 +37,7 @@ _OUTLINES: dict[Role, str] = {
     "mediator": style.ORANGE,
     "noise": style.PURPLE,
     "chain": style.GREY,
+    "void": "white",
 }
 _ARROW = np.array([0, -8 + 3.8j, -8 - 3.8j])
 # Outlines with the tip at 0, for a link that points right.
@@ -74,7 +75,13 @@ class KeyEntry(NamedTuple):
 
 def lines_of(node: Node, detailed: bool) -> list[Line]:
     """What a box says. Only a small diagram is `detailed` enough for descriptions."""
-    lines = [Line(style.clipped(node.label, 20), 12 if detailed else 10, node.role != "chain")]
+    lines = [
+        Line(
+            style.clipped(node.label, 20),
+            12 if detailed else 10,
+            node.role not in ("chain", "void"),
+        )
+    ]
     if node.note and (detailed or node.role == "chain"):
         parts = textwrap.wrap(printable(node.note), 17, max_lines=2, placeholder="…")
         lines += (Line(part, 8) for part in parts)

@@ -29,7 +29,7 @@ def place(wiring: Wiring, sizes: Mapping[str, complex]) -> dict[str, complex]:
     graph.add_nodes_from(sizes)
     edges = [(link.source, link.target) for link in wiring.links if link.source != link.target]
     graph.add_edges_from(edges)
-    first = wiring.loop.species[0] if wiring.loop else None
+    first = wiring.loop.species[0] if wiring.loop and wiring.loop.species[1:] else None
     centres: dict[str, complex] = {}
     left = top = row_height = 0.0
     for part in sorted(nx.connected_components(graph), key=len, reverse=True):
@@ -105,7 +105,7 @@ def _turned(points: Points, pairs: Integers, first: int | None) -> Points:
 def _spread(points: Points, boxes: Points, pairs: Integers) -> Points:
     """Scale to the boxes, and push apart those that would touch or leave no room for a link."""
     few = len(points) <= _FEW
-    room = complex(58, 44) if few else complex(40, 36)
+    room = complex(58, 44) if few else complex(46, 40)
     step = boxes.mean() + room + (complex(14, 0) if len(points) == 2 else 0)
     points = points.real * step.real + 1j * points.imag * step.imag
     linked = np.zeros((len(points), len(points)), dtype=bool)

@@ -1,5 +1,6 @@
 """What a circuit's diagram shows: its species, the links between them, and one feedback loop."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -20,7 +21,7 @@ from circuitwk.model.graph import (
 from circuitwk.model.network import Network, Reaction
 
 Kind = Literal["activation", "repression", "either", "conversion", "noise"]
-Role = Literal["species", "target", "mediator", "noise", "chain"]
+Role = Literal["species", "target", "mediator", "noise", "chain", "void"]
 
 _KINDS: dict[int, Kind] = {1: "activation", -1: "repression", 0: "either"}
 _LADDER = np.concatenate([[0.0], np.geomspace(1e-3, 1e27, 121)])
@@ -68,7 +69,12 @@ def wire(circuit: Circuit, state: Mapping[str, float] | None, mediator: str | No
         for reaction, each in zip(network.reactions, slopes, strict=True)
         for link in _links(reaction, each, network)
     )
-    links = _marked(_merged(drawn), loop, signed)
+    links = _merged(drawn)
+    if loop and (circuit.target or _regulated(links, loop)):
+        links = _marked(links, loop, signed)
+    else:
+        loop = None
+    voids, turnover = _birth_and_death(network) if len(network.visible) == 1 else ([], [])
     roles: dict[str | None, Role] = {mediator: "mediator", circuit.target: "target"}
     nodes = (
         Node(each.name, each.name, "noise")
@@ -76,7 +82,7 @@ def wire(circuit: Circuit, state: Mapping[str, float] | None, mediator: str | No
         else Node(each.name, each.name, roles.get(each.name, "species"), each.description)
         for each in network.species
     )
-    return Wiring(tuple(nodes), tuple(links), loop)
+    return Wiring((*nodes, *voids), (*links, *turnover), loop)
 
 
 def _slopes(
@@ -156,22 +162,39 @@ def _main_loop(signed: nx.MultiDiGraph, target: str | None, mediator: str | None
     return min(loops, key=lambda loop: (mediator not in loop.species, loop.sign), default=None)
 
 
-def _marked(links: list[Link], loop: Loop | None, signed: nx.MultiDiGraph) -> list[Link]:
-    """Mark the loop's links, and add those that were only implied, as by binding."""
-    if loop is None:
-        return links
-    steps = dict(zip(loop.species, (*loop.species[1:], loop.species[0]), strict=True))
-    marked = [
-        replace(link, on_loop=True)
-        if steps.get(link.source) == link.target
-        or (link.mutual and steps.get(link.target) == link.source and len(steps) > 2)
-        else link
-        for link in links
-    ]
-    done = {(link.source, link.target) for link in marked if link.on_loop}
-    done |= {(link.target, link.source) for link in marked if link.on_loop and link.mutual}
-    for source, name in steps.items():
-        if (source, name) not in done:
-            sign = min(edge["sign"] for edge in signed[source][name].values())
-            marked.append(Link(source, name, _KINDS[sign], on_loop=True))
-    return marked
+def _marked(links: list[Link], loop: Loop, signed: nx.MultiDiGraph) -> list[Link]:
+    """Mark one link for each step of the loop, so that their signs multiply to the loop's.
+
+    A step that was only implied, as by binding, becomes a link of its own.
+    """
+    drawn: dict[tuple[str, str, int], Link] = {}
+    for link in sorted(links, key=lambda link: link.kind == "conversion"):
+        sign = -1 if link.kind == "repression" else 1
+        drawn.setdefault((link.source, link.target, sign), link)
+        if link.mutual:
+            drawn.setdefault((link.target, link.source, sign), link)
+    choices = []
+    for step in zip(loop.species, (*loop.species[1:], loop.species[0]), strict=True):
+        signs = sorted({edge["sign"] for edge in signed[step[0]][step[1]].values()})
+        choices.append(sorted(((*step, sign) for sign in signs), key=lambda way: way not in drawn))
+    if math.prod(ways[0][2] for ways in choices) != loop.sign:
+        min((ways for ways in choices if ways[1:]), key=lambda ways: ways[1] not in drawn).reverse()
+    chosen = [drawn.get(way, Link(way[0], way[1], _KINDS[way[2]])) for way, *_ in choices]
+    on_loop = dict.fromkeys(chosen)
+    return [replace(link, on_loop=link in on_loop) for link in {**dict.fromkeys(links), **on_loop}]
+
+
+def _regulated(links: Iterable[Link], loop: Loop) -> bool:
+    """Whether the loop has more to it than binding and conversion."""
+    members = set(loop.species)
+    return any(k.kind != "conversion" and {k.source, k.target} <= members for k in links)
+
+
+def _birth_and_death(network: Network) -> tuple[list[Node], list[Link]]:
+    """For a single species, whose diagram would otherwise be a bare box."""
+    (name,) = network.visible
+    steps = {changed_by(reaction).get(name) for reaction in network.reactions}
+    ends = {1: Link("∅ in", name, "conversion"), -1: Link(name, "∅ out", "conversion")}
+    links = [link for step, link in ends.items() if step in steps]
+    voids = (end for link in links for end in (link.source, link.target) if end != name)
+    return [Node(end, "∅", "void") for end in voids], links
