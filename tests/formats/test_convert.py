@@ -27,7 +27,9 @@ def assert_same_analysis(first, second):
     if before["linear"]:
         pairs.append((before["linear"]["fano"], after["linear"]["fano"]))
     if before["filter"]:
-        keys = ("target", "mediator", "fano", "fano_wk", "fano_open_loop", "gain")
+        for role in ("target", "mediator"):
+            assert after["filter"][role] == before["filter"][role]
+        keys = ("fano", "fano_wk", "fano_open_loop", "gain")
         pairs.append(({key: before["filter"][key] for key in keys}, after["filter"]))
     for old, new in pairs:
         assert {key: new[key] for key in old or {}} == pytest.approx(old or {}, rel=1e-6)
@@ -49,8 +51,10 @@ def test_examples_are_valid_sbml_and_settle_alike_in_roadrunner(tmp_path, name):
     document = libsbml.readSBMLFromFile(str(path))
     document.checkConsistency()
     assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
-    ours, peer = cw.analyze(circuit, exact="none"), roadrunner.RoadRunner(str(path))
+    ours = cw.analyze(circuit, exact="none")
     if ours.stable:
+        document.getModel().getListOfEvents().clear()
+        peer = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
         peer.integrator.maximum_num_steps = 10**6
         peer.simulate(0, 1e5, 2)
         theirs = {species: peer[species] for species in circuit.species}

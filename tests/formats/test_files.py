@@ -120,7 +120,8 @@ def test_a_function_that_calls_itself_is_refused(imported):
         imported(text, ("<ci> g </ci>", "<ci> f </ci>"))
 
 
-def test_rules_that_double_one_another_are_refused(imported):
+def test_rules_that_double_one_another_are_refused(imported, monkeypatch):
+    monkeypatch.setattr(limits, "WRITTEN_OUT", 10_000)
     rules = "".join(f"r{k + 1} := r{k} * q{k}; q{k} = 1\n" for k in range(30))
     doubled = [(f"<ci> q{k} </ci>", f"<ci> r{k} </ci>") for k in range(30)]
     with pytest.raises(cw.LimitError, match="double"):

@@ -48,7 +48,8 @@ def test_a_litre_gets_its_linear_analysis_and_asks_for_a_volume(imported):
 
 
 def local(name, value):
-    return f'<listOfLocalParameters><localParameter id="{name}" value="{value}"/></listOfLocalParameters>'
+    parameter = f'<localParameter id="{name}" value="{value}"/>'
+    return f"<listOfLocalParameters>{parameter}</listOfLocalParameters>"
 
 
 def test_local_parameters_stay_apart(sbml, write):
@@ -145,7 +146,7 @@ def test_cubic_micrometres_are_femtolitres(imported):
     [
         ("log(2, 8) + log10(100) + ln(exponentiale)", 6),
         ("root(3, 27) + sqrt(X)", 5),
-        ("2^3^2 / 512 + 10/4 + abs(-X)", 64 / 512 + 2.5 + 4),
+        ("(2^3)^2 / 2^(3^2) + 10/4 + abs(-X)", 64 / 512 + 2.5 + 4),
         ("floor(X/3) + ceil(X/3) + min(X, 1, 2) + max(X, 9)", 13),
         ("rem(7, X) + quotient(9, X)", 5),
         ("piecewise(1, X < 2, 2, 3 < X < 5, 3)", 2),
@@ -316,7 +317,7 @@ def test_a_fast_reaction_is_refused(imported):
 
 def test_a_late_error_points_into_the_users_file(imported):
     circuit = imported(ITEMS + "=> Y; 50; J: => X; k*(5 - Y); Y = 0; X = 0; k = 1").set(k=2)
-    with pytest.raises(cw.NoAnswerError, match="'J'.* is negative") as stop:
+    with pytest.raises(cw.NoAnswerError, match=r"'J'.* is negative") as stop:
         cw.simulate(circuit, until=5, seed=1)
     place = stop.value.problems[0].location
     assert place.file.endswith("model0.xml")

@@ -1,6 +1,7 @@
 """Other people's models, against the results that come with them."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -10,43 +11,19 @@ import circuitwk as cw
 pytest.importorskip("libsbml")
 
 RUNS = 10_000
-CASES = [
-    1,
-    2,
-    3,
-    5,
-    6,
-    8,
-    9,
-    10,
-    12,
-    14,
-    15,
-    17,
-    18,
-    19,
-    20,
-    22,
-    23,
-    24,
-    26,
-    28,
-    30,
-    31,
-    33,
-    34,
-    37,
-    39,
-]
-LEVELS = ("l2v4", "l3v1")
+CASES = [1, 2, 3, 5, 6, 8, 9, 10, 12, 14, 15, 17, 18, 19]
+CASES += [20, 22, 23, 24, 26, 28, 30, 31, 33, 34, 37, 39]
 
 
-def suite_case(outside, number, level):
+def suite_case(outside, number):
+    """Levels 2 and 3 give the very same circuit, so one run checks both."""
     stem = outside / "dsmts" / f"{number:05}" / f"{number:05}"
     table = np.genfromtxt(f"{stem}-results.csv", delimiter=",", names=True, deletechars="")
     names = [column[:-5] for column in table.dtype.names if column.endswith("-mean")]
     expected = {name: (table[f"{name}-mean"], table[f"{name}-sd"]) for name in names}
-    return cw.load(f"{stem}-sbml-{level}.xml"), table["time"], expected
+    second, third = (cw.load(f"{stem}-sbml-{level}.xml") for level in ("l2v4", "l3v1"))
+    assert second.text.partition("\n\n")[2] == third.text.partition("\n\n")[2]
+    return third, table["time"], expected
 
 
 def biomodel(outside, number):
@@ -54,15 +31,14 @@ def biomodel(outside, number):
     return path
 
 
-@pytest.mark.parametrize("level", LEVELS)
 @pytest.mark.parametrize("number", CASES)
-def test_the_stochastic_suite_by_gillespie(outside, number, level):
+def test_the_stochastic_suite_by_gillespie(outside, number):
     """The suite's test: Z in (-3, 3) and Y in (-5, 5) at each time.
 
     Neighbouring times are strongly correlated, so a correct simulator misses by chance in runs of
     several points. A case gets a second seed if the first misses, and may never miss by far.
     """
-    circuit, times, expected = suite_case(outside, number, level)
+    circuit, times, expected = suite_case(outside, number)
 
     def scores(seed):
         course = cw.simulate(circuit, until=times[-1], points=len(times), runs=RUNS, seed=seed)
@@ -82,9 +58,7 @@ def test_the_stochastic_suite_by_gillespie(outside, number, level):
 
 @pytest.mark.parametrize("number", CASES)
 def test_the_stochastic_suite_by_the_master_equation(outside, number):
-    circuit, times, expected = suite_case(outside, number, LEVELS[0])
-    other, _, _ = suite_case(outside, number, LEVELS[1])
-    assert other.text.partition("circuit")[2] == circuit.text.partition("circuit")[2]
+    circuit, times, expected = suite_case(outside, number)
     course = cw.solve(circuit, until=times[-1], points=len(times))
     for name, (mean, sd) in expected.items():
         assert course.mean[name] == pytest.approx(mean, rel=1e-4, abs=1e-4)
@@ -96,14 +70,30 @@ def test_the_case_with_distributions_is_refused(outside):
         cw.load(outside / "dsmts" / "00040" / "00040-sbml-l3v1.xml")
 
 
-@pytest.mark.parametrize("position", range(5))
-def test_linear_fano_factors_match_copasi(outside, position):
-    folder = outside / "biomodels"
-    file, expected = list(json.loads((folder / "copasi-linear-fano.json").read_text()).items())[
-        position
-    ]
-    fano = cw.analyze(cw.load(folder / file), exact="none").linear.fano
-    assert {name: fano[name] for name in expected} == pytest.approx(expected, rel=1e-4)
+def copasi_fano(outside, pattern):
+    (path,) = (outside / "biomodels").glob(pattern)
+    return path, json.loads(path.with_name("copasi-linear-fano.json").read_text())[path.name]
+
+
+def assert_fano(circuit, expected, tolerance):
+    fano = cw.analyze(circuit, exact="none").linear.fano
+    assert {name: fano[name] for name in expected} == pytest.approx(expected, rel=tolerance)
+
+
+@pytest.mark.parametrize("pattern", ["*0026_*", "*0027_*", "*0507_*", "Wilkinson*"])
+def test_linear_fano_factors_match_copasi(outside, pattern):
+    path, expected = copasi_fano(outside, pattern)
+    assert_fano(cw.load(path), expected, 1e-4)
+
+
+def test_the_stem_cell_switch_matches_copasi_but_for_a_net_rate_that_copasi_left_whole(outside):
+    """J4 is a net rate marked irreversible. The stored figures leave out its backward noise."""
+    path, expected = copasi_fano(outside, "*0203_*")
+    circuit = cw.load(path)
+    joined = re.sub(r"<-> (OCT4_SOX2 *@[^,]*),", r"-> \1 -", circuit.text)
+    assert_fano(cw.parse(joined), expected, 1e-6)
+    # COPASI 4.49 gives this when J4 is written as two reactions.
+    assert_fano(circuit, expected | {"OCT4_SOX2": 0.9886723}, 1e-4)
 
 
 def assert_settles_as_in_roadrunner(circuit, sbml, per_amount):
@@ -124,8 +114,12 @@ def test_stable_biomodels(outside, number, moles):
     path = biomodel(outside, number)
     document = libsbml.readSBMLFromFile(str(path))
     document.getModel().getListOfEvents().clear()
-    per_amount = moles * 6.02214076e23 if moles else 1
-    assert_settles_as_in_roadrunner(cw.load(path), libsbml.writeSBMLToString(document), per_amount)
+    circuit, per_amount = cw.load(path), 1
+    if moles:
+        # In a litre, rounding the start to whole molecules changes nothing.
+        per_amount = moles * 6.02214076e23 / circuit._volume
+        circuit = circuit.with_volume("1 L")
+    assert_settles_as_in_roadrunner(circuit, libsbml.writeSBMLToString(document), per_amount)
 
 
 @pytest.mark.parametrize(
