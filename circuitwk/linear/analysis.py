@@ -63,7 +63,7 @@ def study(
         variances = full.variances()
         influence = full.influence(network.index[target]) if target else None
         noise = _noise(point, full, variances, influence)
-        found.warnings += _near_switches(point, variances)
+        found.warnings += _doubts(point, variances)
         if target is not None and influence is not None:
             if thorough:
                 report("Finding the optimal filter")
@@ -183,10 +183,16 @@ def _noise(
     )
 
 
-def _near_switches(point: FixedPoint, variances: Floats) -> list[str]:
+def _doubts(point: FixedPoint, variances: Floats) -> list[str]:
     network = point.equations.kinetics.network
-    return [
+    doubts = [
         f"The {rate_of(network, reaction)} has a step or a corner within two standard deviations "
         f"of the steady state of {network.names[species]}. The linear theory does not see it."
         for reaction, species in point.equations.switching(point.counts, 2 * np.sqrt(variances))[:3]
     ]
+    if point.uncertainty > 1e-5:
+        doubts.append(
+            "The rates span so many decades that rounding may change the linear noise by "
+            f"{point.uncertainty:.0e} of its value."
+        )
+    return doubts

@@ -6,6 +6,7 @@ zero and do not overflow.
 """
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -27,6 +28,7 @@ from circuitwk.model.expression import (
 )
 
 _WIDEST_SUM = 8
+_LONGEST_EXPANDED = 24
 
 
 def hill_slope(x: Any, half: Any, n: Any) -> Any:
@@ -104,9 +106,22 @@ def _chain_rule(node: Any, variable: Any) -> Any:
             chosen = _op("if", _op("eq", arg, node), slope, chosen)
         return chosen
     if name == "div":
-        return _op("div", slopes[0] - node * slopes[1], args[1])
+        return _quotient_rule(node, *slopes)
     partials = _PARTIALS[name](*args) if name in _PARTIALS else ()
     return sympy.Add(*(partial * slope for partial, slope in zip(partials, slopes, strict=False)))
+
+
+def _quotient_rule(node: Any, top_slope: Any, bottom_slope: Any) -> Any:
+    """Short polynomials are multiplied out, so that a saturated law loses no digits.
+
+    Elsewhere the denominator is not squared, since a high power of a count would overflow.
+    """
+    top, bottom = node.args
+    parts = list(itertools.islice(sympy.preorder_traversal(top + bottom), _LONGEST_EXPANDED + 1))
+    plain = len(parts) <= _LONGEST_EXPANDED and not any(hasattr(p, "operation") for p in parts)
+    if plain and bottom_slope != 0:
+        return _op("div", sympy.expand_mul(top_slope * bottom - top * bottom_slope), bottom**2)
+    return _op("div", top_slope - node * bottom_slope, bottom)
 
 
 @functools.cache

@@ -15,7 +15,7 @@ _NEAR = 1.1
 """Noise within this factor of the optimum counts as close to it."""
 _LARGEST_TO_RESCALE = 500
 _STRIDE = math.log(3)
-_MOST_STRIDES = 12
+_MOST_STRIDES = 20
 
 
 class _Rescaled:
@@ -49,18 +49,23 @@ class _Rescaled:
         variance = float(system.covariance(self._noise)[0, 0]) if system.stable else math.inf
         return variance if variance > 0 else math.inf
 
-    def best(self) -> float:
-        """The logarithm of the factor with the least variance, downhill from the present gain."""
-        way = 1 if self.variance(_STRIDE) < self.variance(0.0) else -1
-        place = 0
-        while self.variance((place + way) * _STRIDE) < self.variance(place * _STRIDE):
+    def best(self, guess: float) -> float:
+        """The logarithm of the factor with the least variance, downhill from 1 or from a guess."""
+
+        def at(place: int) -> float:
+            return self.variance(place * _STRIDE)
+
+        place = min(0, round(math.log(guess) / _STRIDE), key=at)
+        way = -1 if at(place - 1) < at(place) else 1
+        while at(place + way) < at(place):
             place += way
-            if abs(place) == _MOST_STRIDES:
+            fading = way < 0 and place < -3 and at(place) > 0.999 * at(place + 1)
+            if fading or abs(place) >= _MOST_STRIDES:
                 return place * _STRIDE
         found = minimize_scalar(
             lambda x: -1 / self.variance(x),
             bounds=((place - 1) * _STRIDE, (place + 1) * _STRIDE),
-            options={"xatol": 5e-3},
+            options={"xatol": 1e-2},
         )
         return min(float(found.x), place * _STRIDE, key=self.variance)
 
@@ -82,14 +87,14 @@ def diagnose(
         return Diagnosis("no_feedback")
     if positive_loop and gain is not None and gain * pair.static[0][1, 0] > 0:
         return Diagnosis("positive")
+    ratio = gain / gain_opt if gain and gain_opt else 1.0
     near = achieved <= _NEAR * optimum
     loop = _Rescaled(pair) if len(pair.matrix) <= _LARGEST_TO_RESCALE else None
     if loop is None or loop.variance(0.0) == math.inf:
-        ratio = gain / gain_opt if gain and gain_opt else 1.0
         if near or 0.7 < ratio < 1.4:
             return Diagnosis("near_optimal" if near else "too_slow")
         return Diagnosis("too_weak" if ratio < 1 else "too_strong")
-    best = loop.best()
+    best = loop.best(1 / ratio if 1e-9 < ratio < 1e9 else 1.0)
     factor, rescaled = math.exp(best), loop.variance(best)
     lagging = rescaled > _NEAR * optimum and loop.helped_by_haste(factor)
     details = factor, rescaled / mean, lagging

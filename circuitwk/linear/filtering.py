@@ -1,5 +1,6 @@
 """The filter's figures: achieved, open-loop and optimal noise, the bound, and the gains."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,15 @@ from circuitwk.linear.bound import lvp_bound
 from circuitwk.linear.diagnosis import diagnose
 from circuitwk.linear.fixed_point import FixedPoint
 from circuitwk.linear.fluctuations import Fluctuations, among
-from circuitwk.linear.lyapunov import TRUSTED_RESIDUAL
 from circuitwk.linear.newton import solve
 from circuitwk.linear.reduction import Pair
 from circuitwk.linear.results import Candidate, Filter
 from circuitwk.linear.shares import weakest_links
 from circuitwk.linear.wiring import Wiring, choose_mediator
 
-FIGURES = ("fano_open_loop", "fano", "fano_wk", "fano_lvp", "burst_ratio", "gain", "gain_opt")
+_FIGURES = ("fano_open_loop", "fano", "fano_wk", "fano_lvp", "burst_ratio", "gain", "gain_opt")
 _MOST_CANDIDATES = 12
-_CANDIDATE_WORK = 60_000
+_CANDIDATE_WORK = 130_000
 """Candidates times the square of the number of species: each costs a Riccati equation."""
 
 Figures = dict[str, float | str]
@@ -40,12 +40,12 @@ def describe_filter(
     pair = Pair.of(point, full, index[target], index[mediator]) if mediator else None
     figures: Figures
     if mean == 0:
-        figures = dict.fromkeys(FIGURES, f"{target} has a mean of zero.")
+        figures = dict.fromkeys(_FIGURES, f"{target} has a mean of zero.")
     else:
         if mediator is None:
-            figures = dict.fromkeys(FIGURES, reason)
+            figures = dict.fromkeys(_FIGURES, reason)
         elif pair is None:
-            figures = dict.fromkeys(FIGURES, _no_pair(full, index, target, mediator))
+            figures = dict.fromkeys(_FIGURES, _no_pair(full, index, target, mediator))
         else:
             figures = _figures(point, pair, target, mediator)
         figures["fano"] = float(full.variances()[index[target]]) / mean
@@ -71,7 +71,7 @@ def describe_filter(
     )
 
 
-def _no_pair(full: Fluctuations, index: Any, target: str, mediator: str) -> str:
+def _no_pair(full: Fluctuations, index: Mapping[str, int], target: str, mediator: str) -> str:
     variances = full.variances()
     for name in (target, mediator):
         if not variances[index[name]] > 0:
@@ -83,11 +83,8 @@ def _figures(point: FixedPoint, pair: Pair, target: str, mediator: str) -> Figur
     mean = point.counts[pair.species[0]]
     figures: Figures = {"fano_lvp": lvp_bound(point, target, mediator)}
     held = f"With {mediator} held at its mean, the rest of the circuit is not stable."
-    figures["fano_open_loop"] = held
-    if pair.open_loop.stable:
-        variance = pair.open_loop.covariance(pair.noise[:-1, :-1])[0, 0]
-        if pair.open_loop.residual < TRUSTED_RESIDUAL and not _integrates(pair):
-            figures["fano_open_loop"] = variance / mean
+    variance = pair.open_loop_variance()
+    figures["fano_open_loop"] = held if variance is None else variance / mean
     figures["fano_wk"] = (
         pair.estimator.variance / mean
         if pair.estimator is not None
@@ -97,17 +94,10 @@ def _figures(point: FixedPoint, pair: Pair, target: str, mediator: str) -> Figur
     if not np.isfinite(response).all():
         reason = "Another species integrates its input, so the response at ω = 0 is infinite."
         return figures | dict.fromkeys(("burst_ratio", "gain", "gain_opt"), reason)
-    unstable = figures["fano_open_loop"] == held
-    figures["burst_ratio"] = held if unstable else _burst_ratio(point, pair)
+    figures["burst_ratio"] = held if variance is None else _burst_ratio(point, pair)
     figures["gain"] = response[0, 1]
     figures["gain_opt"] = _best_gain(pair, target, mediator)
     return figures
-
-
-def _integrates(pair: Pair) -> bool:
-    """Whether the open loop has a neutral mode that rounding has made to look stable."""
-    rates = np.abs(pair.open_loop.eigenvalues)
-    return bool(rates.min() < 1e-14 * rates.max() or pair.static[0][0, 0] == 0)
 
 
 def _burst_ratio(point: FixedPoint, pair: Pair) -> float | str:

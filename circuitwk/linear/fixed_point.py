@@ -132,13 +132,9 @@ class FixedPoint:
             return "marginal"
         if not len(values):
             return "unstable" if len(self.invaders) else "stable"
-        fastest = np.abs(self.terms).max(initial=0.0, where=self._own_terms)
-        fastest = max(fastest, np.abs(values).max())
-        slow = np.abs(values) <= 1e-6 * fastest
-        if slow.any() and self._singular():
-            values = np.where(
-                np.abs(values) <= max(np.abs(values).min(), 1e-13 * fastest), 0, values
-            )
+        if not self.uncertainty < 1e-3:
+            sizes = np.abs(values)
+            values = np.where(sizes <= max(sizes.min(), 1e-13 * self._fastest), 0, values)
         if (values.real > 1e-9 * np.abs(values)).any() or len(self.invaders):
             return "unstable"
         return "stable" if (values.real < -1e-9 * np.abs(values)).all() else "marginal"
@@ -147,11 +143,20 @@ class FixedPoint:
     def _own_terms(self) -> np.ndarray:
         return self.equations.kinetics.term_row == self.equations.kinetics.term_column
 
-    def _singular(self) -> bool:
-        """Whether a slow mode is truly neutral, and not just slow beside the fastest.
+    @cached_property
+    def _fastest(self) -> float:
+        own = np.abs(self.terms).max(initial=0.0, where=self._own_terms)
+        return max(own, np.abs(self.eigenvalues).max(initial=0.0))
 
-        It is if rounding in the terms of G, or the last digits of the counts, could cancel it.
+    @cached_property
+    def uncertainty(self) -> float:
+        """The relative error that rounding may leave in the rate of the slowest mode.
+
+        It comes from terms of G that cancel, and from the last digits of the counts. It tells a
+        neutral mode from one that is merely slow beside the fastest.
         """
+        if not (np.abs(self.eigenvalues) <= 1e-6 * self._fastest).any():
+            return 0.0
         equations, axes = self.equations, self.region.coordinates(self.counts)
         matrix = axes.reduce(self.response)
         gross = equations.matrix(np.abs(self.terms))[axes.free]
@@ -161,10 +166,11 @@ class FixedPoint:
         try:
             inverse = np.linalg.inv(matrix * (sizes / sizes[:, None])) * (sizes[:, None] / sizes)
         except np.linalg.LinAlgError:
-            return True
-        rounding = (np.abs(inverse) * gross.T).sum() * 1e-14
+            return np.inf
+        rounding = (np.abs(inverse) * gross.T).sum() * 1e-16
         drift = abs((inverse * np.nan_to_num(axes.reduce(shifted) - matrix).T).sum())
-        return not (rounding < 0.1 and drift < 0.1)
+        # At a double root the counts are good to only seven digits, and G changes as much as they.
+        return float(rounding + (drift if not drift < 0.1 else 0.0))
 
     @property
     def stable(self) -> bool | None:

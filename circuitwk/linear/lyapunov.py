@@ -11,7 +11,7 @@ from circuitwk.support.frozen import Floats
 from circuitwk.support.progress import checkpoint
 
 TRUSTED_RESIDUAL = 1e-7
-_GOOD_RESIDUAL = 1e-12
+_ROUNDING = 2e-15
 _BLOCK = 48
 
 
@@ -20,7 +20,7 @@ class Lyapunov:
 
     def __init__(self, matrix: Floats, scale: Floats) -> None:
         checkpoint()
-        self._outer = scale[:, None] * scale
+        self._scale = scale
         self._scaled = matrix * (scale / scale[:, None])
         self.residual = 0.0
         """Of the last solution, entry by entry, relative to the terms that should cancel."""
@@ -40,15 +40,14 @@ class Lyapunov:
 
     def covariance(self, noise: Floats) -> Floats:
         """X with A X + X Aᵀ + noise = 0."""
-        return (
-            self._refined(self._scaled, self._form, self._basis, noise / self._outer) * self._outer
-        )
+        outer = self._scale[:, None] * self._scale
+        return self._refined(self._scaled, self._form, self._basis, noise / outer) * outer
 
     def influence(self, row: Floats) -> Floats:
         """Λ such that the variance of row · x is Σ Λ · noise, whatever the noise."""
-        weight = row[:, None] * row * self._outer
+        outer = self._scale[:, None] * self._scale
         form, basis = self._form.T[::-1, ::-1].copy(), self._basis[:, ::-1].copy()
-        return self._refined(self._scaled.T, form, basis, weight) / self._outer
+        return self._refined(self._scaled.T, form, basis, row[:, None] * row * outer) / outer
 
     def _refined(self, matrix: Floats, form: Floats, basis: Floats, noise: Floats) -> Floats:
         answer, left = np.zeros_like(noise), noise
@@ -61,7 +60,7 @@ class Lyapunov:
             spread += 1e-8 * spread.max()
             terms = (np.abs(matrix) @ spread)[:, None] * spread
             self.residual = float((np.abs(left) / (terms + terms.T + 1e-300)).max())
-            if not self.residual > _GOOD_RESIDUAL:
+            if not self.residual > _ROUNDING * len(noise):
                 break
         return answer
 

@@ -70,9 +70,11 @@ def newton(
         change = (np.abs(moved - x) / np.maximum(moved, 1e-300)).max(initial=0.0)
         if not np.isfinite(moved.sum()):
             return None
-        if not inertia and (change < _CONVERGED or change > 0.9 * before):
+        quadratic = change < 1e-5 and before < 0.1 and change**3 < 1e-12 * before**2
+        converged = change < _CONVERGED or quadratic
+        if not inertia and (converged or change > 0.9 * before):
             # Where rounding hides the rest, the steps stop shrinking before they are small.
-            slack = 1e-5 if change < _CONVERGED else _ROUNDING
+            slack = 1e-5 if converged else _ROUNDING
             if change < 1e-3 and _balanced(region, x, step, slack):
                 return moved
             if change == 0:

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from circuitwk.linear.fixed_point import FixedPoint
 from circuitwk.linear.fluctuations import Fluctuations, among
-from circuitwk.linear.lyapunov import Lyapunov
+from circuitwk.linear.lyapunov import TRUSTED_RESIDUAL, Lyapunov
 from circuitwk.linear.newton import solve
 from circuitwk.linear.optimum import Estimator, best_estimator
 from circuitwk.linear.transfer import Complexes, Resolvent, spanning_frequencies
@@ -57,10 +57,15 @@ class Pair:
             return None
         return cls(moving[order], *(among(part, order) for part in (matrix, noise, covariance)))
 
-    @cached_property
-    def open_loop(self) -> Lyapunov:
-        """The system with the mediator held at its mean."""
-        return Lyapunov(self.matrix[:-1, :-1], self.scale[:-1])
+    def open_loop_variance(self) -> float | None:
+        """The target's, with the mediator held at its mean. None unless that is stable."""
+        system = Lyapunov(self.matrix[:-1, :-1], self.scale[:-1])
+        if not system.stable or self.static[0][0, 0] == 0:
+            return None
+        rates = np.abs(system.eigenvalues)
+        variance = float(system.covariance(self.noise[:-1, :-1])[0, 0])
+        neutral = rates.min() < 1e-15 * rates.max()
+        return variance if system.residual < TRUSTED_RESIDUAL and not neutral else None
 
     @cached_property
     def closed_loop(self) -> Lyapunov:

@@ -30,27 +30,48 @@ def symbolic_response(circuit: Circuit) -> Mapping[str, Mapping[str, str]]:
     terms: dict[str, dict[int, list[Expr]]] = {name: {} for name in network.visible}
     for position, column, slope in sorted(slopes, key=lambda entry: entry[0]):
         reaction = network.reactions[position]
-        steps = [(name, _number(step)) for name, step in reaction.change.items()]
+        steps = [(name, Number(step)) for name, step in reaction.change.items()]
         for name, step in [*steps, *((burst.species, burst.mean) for burst in reaction.bursts)]:
             terms[name].setdefault(column, []).append(_product(step, slope))
     return {
-        name: {network.names[k]: format_expression(add(*row[k])) for k in sorted(row)}
+        name: {network.names[k]: format_expression(_sum(row[k])) for k in sorted(row)}
         for name, row in terms.items()
     }
 
 
-def _number(value: int) -> Expr:
-    return Number(float(value)) if value >= 0 else call("neg", Number(-float(value)))
-
-
 def _product(*factors: Expr) -> Expr:
-    """A product with its signs gathered in front."""
-    negative, plain = False, []
-    for factor in factors:
-        while isinstance(factor, Call) and factor.op == "neg":
-            negative, factor = not negative, factor.args[0]
-        plain.append(factor)
-    return call("neg", mul(*plain)) if negative else mul(*plain)
+    """A product with its sign and its numbers gathered in front, over one denominator."""
+    number, above, below = 1.0, [], []
+    pending = list(reversed(factors))
+    while pending:
+        match pending.pop():
+            case Number(value):
+                number *= value
+            case Call("neg" | "mul" as op, args):
+                number *= -1 if op == "neg" else 1
+                pending += reversed(args)
+            case Call("div", (top, bottom)):
+                pending.append(top)
+                below.append(bottom)
+            case factor:
+                above.append(factor)
+    product, divisor = mul(Number(abs(number)), *above), mul(*below)
+    product = product if divisor == ONE else call("div", product, divisor)
+    return call("neg", product) if number < 0 else product
+
+
+def _sum(terms: list[Expr]) -> Expr:
+    """A sum whose leading minus sign needs no parentheses."""
+
+    def negated(expr: Expr) -> Expr:
+        if isinstance(expr, Call) and expr.op in ("mul", "div"):
+            return Call(expr.op, (negated(expr.args[0]), *expr.args[1:]))
+        return call("neg", expr)
+
+    first, *rest = terms
+    if isinstance(first, Call) and first.op == "neg":
+        first = negated(first.args[0])
+    return add(first, *rest)
 
 
 def _tidy(expr: Expr, names: Mapping[Expr, Expr]) -> Expr:
@@ -61,12 +82,8 @@ def _tidy(expr: Expr, names: Mapping[Expr, Expr]) -> Expr:
     match expr.op:
         case "hill_slope":
             return hill_slope_written_out(*args)
-        case "mul":
-            return _product(*args)
-        case "neg":
-            return _product(_number(-1), args[0])
+        case "mul" | "div" | "neg":
+            return _product(Call(expr.op, tuple(args)))
         case "add":
-            return add(*args)
-        case "div" if args[1] == ONE:
-            return args[0]
+            return _sum(args)
     return Call(expr.op, tuple(args))
