@@ -26,7 +26,7 @@ class Pictures:
     def diagram(self) -> Diagram:
         state = self._analysis.steady_state
         counts = state and {**state, **self._analysis.noise_means}
-        return Diagram(self._circuit, counts, self._filter and self._filter.mediator)
+        return Diagram(self._circuit, counts, self._filter.mediator if self._filter else None)
 
     def scale(self) -> list[Panel]:
         found, exact = self._filter, self._analysis.exact

@@ -1,5 +1,7 @@
 """Time courses: a single run, or the mean and spread of many."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -36,7 +38,7 @@ def _panel(course: TimeCourse, name: str, with_legend: bool) -> Panel:
         else:
             dense = len(time) > _MOST_VECTOR_POINTS
             axes.plot(time, mean, color=style.BLUE, label="mean", zorder=3)
-            spread = {"alpha": 0.3, "linewidth": 0, "label": "± standard deviation"}
+            spread: dict[str, Any] = {"alpha": 0.3, "linewidth": 0, "label": "± standard deviation"}
             axes.fill_between(
                 time, mean - sd, mean + sd, color=style.SKY, rasterized=dense, **spread
             )

@@ -165,7 +165,7 @@ def spectrum_axes(axes: Axes, circuit: Circuit, top: float = np.inf) -> None:
 
 def _decades(axes: Axes, top: float = np.inf) -> None:
     """A logarithmic y-axis that ends at `top`, and does not follow a tail down for ever."""
-    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines] or [[]])
+    values = np.array([line.get_ydata() for line in axes.lines], dtype=float)
     values = values[np.isfinite(values) & (values > 0) & (values <= top)]
     if len(values):
         low = max(values.min(), 1e-9 * values.max())

@@ -2,17 +2,28 @@
 
 import math
 from functools import partial
+from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
-from circuitwk.report.plots import grid, ranking, style
+from circuitwk.report.content import describe
+from circuitwk.report.plots import ranking, style
 from circuitwk.report.plots.ranking import Bar
 from circuitwk.report.plots.sheet import Panel, sheet
 from circuitwk.studies.design.results import Bounds, Optimization
-from circuitwk.support.words import counted, figure
+from circuitwk.support.words import figure
 
 _MOST_PARAMETERS = 8
-_METHODS = {"linear": "the linear theory", "cme": "the master equation"}
+_START: dict[str, Any] = {
+    "marker": "o",
+    "ls": "",
+    "c": style.GREY,
+    "mfc": "white",
+    "ms": 10,
+    "label": "start",
+}
+_BEST: dict[str, Any] = {"marker": "D", "ls": "", "ms": 6, "label": "best"}
 
 
 def plot(result: Optimization) -> style.Picture:
@@ -20,21 +31,18 @@ def plot(result: Optimization) -> style.Picture:
     bars = [Bar("Start", result.start.fano, style.GREY), Bar("Best found", result.fano, colour)]
     panels = [
         ranking.scale(result.target, bars, result.fano_wk, result.fano_lvp),
-        Panel("Parameters in their ranges", partial(_parameters, result, colour)),
+        Panel("Parameters in their ranges", partial(_parameters, result, colour))
+        if len(result.bounds) > 1
+        else Panel("Points on the way", partial(_profile, result, colour)),
         Panel("Progress of the searches", partial(_progress, result, colour)),
     ]
-    goal = "least noise in" if result.goal == "fano" else "gain that matches the optimum for"
-    lead = (
-        f"A search for the {goal} {result.target}, by {_METHODS[result.method]}. It "
-        f"{'converged' if result.converged else 'did not converge'} in "
-        f"{counted(result.evaluations, 'evaluation')}. The mean "
-        f"{'is' if result.held_mean is None else 'is held at'} {figure(result.mean)} molecules."
-    )
-    return sheet(result.circuit.name, lead, panels)
+    return sheet(result.circuit.name, describe(result).lead, panels)
 
 
-def _fraction(bounds: Bounds, value: float) -> float:
+def _fraction(bounds: Bounds, value: float | None) -> float:
     """How far along its range a value lies. One outside the range is put just beyond the end."""
+    if value is None:
+        return math.nan
     if not bounds.low <= value <= bounds.high:
         return -0.04 if value < bounds.low else 1.04
     low, high, at = (math.log(k) if bounds.log else k for k in (bounds.low, bounds.high, value))
@@ -45,10 +53,10 @@ def _parameters(result: Optimization, colour: str, axes: Axes) -> None:
     shown = result.bounds[:_MOST_PARAMETERS]
     for row, bounds in enumerate(shown):
         name = bounds.name
-        start, best = (_fraction(bounds, at[name]) for at in (result.start.at, result.best))
+        start, best = (_fraction(bounds, at.get(name)) for at in (result.start.at, result.best))
         axes.plot([0, 1], [row, row], color=style.FAINT, linewidth=6, solid_capstyle="round")
-        starts = axes.plot(start, row, "o", c=style.GREY, mfc="white", ms=7, label="start")
-        bests = axes.plot(best, row, "D", c=colour, ms=6, label="best")
+        starts = axes.plot(start, row, **_START)
+        bests = axes.plot(best, row, c=colour, **_BEST)
         text = f"{style.clipped(name, 16)} = {figure(result.best[name])} {bounds.unit}".strip()
         text += ", on its bound" if name in result.on_bounds else ""
         axes.annotate(
@@ -59,6 +67,31 @@ def _parameters(result: Optimization, colour: str, axes: Axes) -> None:
     axes.set(xlim=(-0.25, 1.25), ylim=(max(len(shown), 2) - 0.5, -0.8))
     axes.set_axis_off()
     axes.legend(handles=[*starts, *bests], loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2)
+
+
+def _profile(result: Optimization, colour: str, axes: Axes) -> None:
+    """The Fano factor against the one parameter, wherever a search stepped."""
+    (bounds,) = result.bounds
+    name, start = bounds.name, result.start
+    points = [point for search in result.searches for point in search.path]
+    x, y = np.array([(point.at[name], point.fano) for point in points], dtype=float).T
+    axes.plot(x, y, "o", color=style.GREY, ms=3.5, label="steps")
+    if start.fano is not None and name in start.at:
+        axes.plot(start.at[name], start.fano, **_START)
+    axes.plot(result.best[name], result.fano, c=colour, **_BEST)
+    _optimum(result, axes)
+    for end in (bounds.low, bounds.high):
+        axes.axvline(end, color=style.FAINT, linewidth=3, zorder=0)
+    if bounds.log and start.at.get(name, 1.0) > 0:
+        style.logarithmic(axes.xaxis)
+    axes.set_xlabel(style.parameter_label(name, bounds.unit))
+    axes.set_ylabel(f"Fano factor of {style.plain(result.target, 16)}")
+    axes.legend()
+
+
+def _optimum(result: Optimization, axes: Axes) -> None:
+    if result.fano_wk is not None:
+        axes.axhline(result.fano_wk, color=style.OPTIMUM, linestyle="--", lw=1.4, label="optimum")
 
 
 def _progress(result: Optimization, colour: str, axes: Axes) -> None:
@@ -73,13 +106,12 @@ def _progress(result: Optimization, colour: str, axes: Axes) -> None:
         else:
             label = "other searches" if number == 1 else None
             axes.plot(values, "o-", color=style.GREY, ms=2, linewidth=0.8, label=label)
-    if not match and result.fano_wk is not None:
-        axes.axhline(result.fano_wk, color=style.OPTIMUM, linestyle="--", lw=1.4, label="optimum")
-    if grid.spans_decades(every, 10):
+    if not match:
+        _optimum(result, axes)
+    if every and max(every) > 10 * min(every):
         style.logarithmic(axes.yaxis)
     style.whole_numbers(axes.xaxis)
     axes.set_xlabel("Improvements so far")
     fano = f"Fano factor of {style.plain(result.target, 16)}"
     axes.set_ylabel("|gain / matching gain − 1|" if match else fano)
-    if result.searches:
-        axes.legend()
+    axes.legend()

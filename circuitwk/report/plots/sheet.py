@@ -14,7 +14,7 @@ Size = tuple[float, float]
 """Width and height in inches."""
 
 PANEL: Size = (4.3, 3.2)
-SINGLE: Size = (6.6, 4.2)
+_SINGLE: Size = (6.6, 4.2)
 _MARGIN = 0.12
 _TITLE_HEIGHT = 0.44
 _LINE_HEIGHT = 0.2
@@ -46,8 +46,9 @@ def sheet(title: str, lead: str, panels: Sequence[Panel], banner: Panel | None =
     """Panels in a grid of up to three columns. A `banner` gets a row to itself above them."""
     columns = 2 if len(panels) == 4 else max(1, min(3, len(panels)))
     rows = math.ceil(len(panels) / columns)
-    cell = SINGLE if len(panels) == 1 and banner is None else PANEL
-    width = max(SINGLE[0], columns * cell[0], banner.size[0] + 2 * _MARGIN if banner else 0)
+    least = _SINGLE if len(panels) == 1 and banner is None else PANEL
+    cell = [max(sides) for sides in zip(least, *(panel.size for panel in panels), strict=True)]
+    width = max(_SINGLE[0], columns * cell[0], banner.size[0] + 2 * _MARGIN if banner else 0)
     heights = [*([banner.size[1] + 0.3] if banner else []), *[cell[1]] * rows]
     with styled():
         figure = _headed(title, lead, (width, sum(heights)))

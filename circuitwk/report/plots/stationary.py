@@ -129,7 +129,7 @@ def _histogram(marginal: Marginal) -> tuple[Floats, Floats, int]:
     step = max(int(np.gcd.reduce(count[probability > 0] - low)), marginal.bin_width)
     spacing = step if marginal.bin_width == 1 else 1
     width = step * math.ceil((high - low + step) / (step * _MOST_BINS))
-    edges = low - spacing / 2 + width * np.arange((high - low) // width + 2)
+    edges = low - spacing / 2 + width * np.arange((high - low) // width + 2, dtype=float)
     return edges, np.histogram(count, edges, weights=probability)[0] * spacing / width, spacing
 
 

@@ -137,6 +137,10 @@ def frequency_label(circuit: Circuit) -> str:
     return f"Angular frequency ω (rad/{time_unit(circuit)})"
 
 
+def parameter_label(name: str, unit: str) -> str:
+    return plain(name) + (f" ({plain(unit)})" if unit else "")
+
+
 def logarithmic(axis: Axis) -> None:
     """Give an axis a logarithmic scale, labelled in plain text. Call it after plotting."""
     (axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale)("log")
@@ -145,7 +149,8 @@ def logarithmic(axis: Axis) -> None:
     if decades < 0.7:
         axis.set_major_locator(MaxNLocator(5))
     else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2.1 else (1,), numticks=8))
+        within = (1, 2, 3, 5, 7) if decades < 1.2 else (1, 2, 5) if decades < 2.1 else (1,)
+        axis.set_major_locator(LogLocator(subs=within, numticks=8))
     modest = low > 2e-4 and high < 5e4
     axis.set_major_formatter(FuncFormatter(lambda value, _: tick(value, modest)))
     axis.minorticks_off()

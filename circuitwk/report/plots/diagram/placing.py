@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from circuitwk.report.plots.diagram.wiring import Wiring
 from circuitwk.support.frozen import Floats, Integers
 
-Points = NDArray[np.complex128]
+Points = NDArray[np.complexfloating]
 
 _STARTS = 12
 _ITERATIONS = 150
@@ -29,7 +29,7 @@ def place(wiring: Wiring, sizes: Mapping[str, complex]) -> dict[str, complex]:
     graph.add_nodes_from(sizes)
     edges = [(link.source, link.target) for link in wiring.links if link.source != link.target]
     graph.add_edges_from(edges)
-    first = wiring.loop.species[0] if wiring.loop and wiring.loop.species[1:] else None
+    first = wiring.loop.species[0] if wiring.loop and wiring.loop.species[1:] else ""
     centres: dict[str, complex] = {}
     left = top = row_height = 0.0
     for part in sorted(nx.connected_components(graph), key=len, reverse=True):
@@ -40,7 +40,7 @@ def place(wiring: Wiring, sizes: Mapping[str, complex]) -> dict[str, complex]:
         points = np.zeros(1, dtype=complex)
         if len(names) > 1:
             points = _untangled(nx.floyd_warshall_numpy(graph.subgraph(names), names), pairs)
-            points = _turned(points, pairs, names.index(first) if first in part else None)
+            points = _turned(points, pairs, names.index(first) if first in names else None)
             points = _spread(points, boxes, pairs)
         low, high = corners([*(points - boxes / 2), *(points + boxes / 2)])
         size = high - low

@@ -6,7 +6,8 @@ import networkx as nx
 
 from circuitwk.report.plots.diagram.wiring import Link, Node, Wiring
 
-MOST_NODES = 44
+_MOST_NODES = 44
+_MOST_LINKS = 110
 _ALWAYS_WHOLE = 8
 _SHORTEST_CHAIN = 5
 
@@ -16,7 +17,7 @@ def pruned(wiring: Wiring) -> Wiring:
         return wiring
     for chain in _chains(wiring):
         wiring = _collapsed(wiring, chain[1:-1])
-    return _nearest(wiring) if len(wiring.nodes) > MOST_NODES else wiring
+    return _nearest(wiring)
 
 
 def _chains(wiring: Wiring) -> list[list[str]]:
@@ -47,24 +48,28 @@ def _collapsed(wiring: Wiring, chain: list[str]) -> Wiring:
         else:
             links.append(replace(link, source=name) if link.source in inside else link)
     note = "inverting" if hidden.count("repression") % 2 else ""
-    stand_in = Node(name, f"{len(chain):,} more", "chain", note)
+    stand_in = Node(name, f"{len(chain):,} more", "chain", note, len(chain))
     nodes = (stand_in if node.name == name else node for node in wiring.nodes)
     kept = tuple(node for node in nodes if node is stand_in or node.name not in inside)
     return replace(wiring, nodes=kept, links=tuple(links))
 
 
 def _nearest(wiring: Wiring) -> Wiring:
-    """The part around the target and the mediator, in which the loop counts as close."""
+    """As much as fits around the target and the mediator, where the loop counts as close."""
     graph = nx.Graph()
     graph.add_nodes_from(node.name for node in wiring.nodes)
     for link in sorted(wiring.links, key=lambda link: link.on_loop):
         graph.add_edge(link.source, link.target, weight=0.3 if link.on_loop else 1.0)
     centres = [node.name for node in wiring.nodes if node.role in ("target", "mediator")]
     distance = nx.multi_source_dijkstra_path_length(graph, centres or [wiring.nodes[0].name])
-    kept = set(sorted(graph, key=lambda name: distance.get(name, len(graph)))[:MOST_NODES])
+    ranked = sorted(graph, key=lambda name: distance.get(name, len(graph)))
+    rank = {name: place for place, name in enumerate(ranked)}
+    # How many nodes each link needs, which tells how many can be kept without too many links.
+    needs = sorted(max(rank[link.source], rank[link.target]) for link in wiring.links)
+    kept = set(ranked[: min([_MOST_NODES, *needs[_MOST_LINKS:]])])
     return replace(
         wiring,
         nodes=tuple(node for node in wiring.nodes if node.name in kept),
         links=tuple(link for link in wiring.links if {link.source, link.target} <= kept),
-        left_out=len(wiring.nodes) - len(kept),
+        left_out=sum(node.count for node in wiring.nodes if node.name not in kept),
     )

@@ -35,6 +35,8 @@ class Node:
     label: str
     role: Role = "species"
     note: str = ""
+    count: int = 1
+    """How many species it stands for."""
 
 
 @dataclass(frozen=True)
