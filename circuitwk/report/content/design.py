@@ -60,9 +60,10 @@ def _least(sweep: Sweep) -> Iterator[str]:
         at = {axis.name: axis.values[k] for axis, k in zip(sweep.axes, place, strict=True)}
         optimum = sweep.column("fano_wk")[place]
         known = kind == "linear" and np.isfinite(optimum)
+        beside = f", where the optimum is {figure(optimum)}" if known else ""
         yield (
             f"The least {kind} Fano factor of {sweep.target} is {figure(values[place])}, at "
-            f"{_setting(at, sweep.axes)}{f', where the optimum is {figure(optimum)}' * bool(known)}."
+            f"{_setting(at, sweep.axes)}{beside}."
         )
 
 
@@ -99,7 +100,7 @@ def _quantities(sweep: Sweep) -> dict[str, str]:
     """The table's headings, and the column behind each."""
     exact = sweep.exact != "none"
     if sweep.target is None:
-        found = {}
+        found: dict[str, str] = {}
         for name in sweep.circuit.species[: _MOST_SPECIES - exact]:
             found |= {f"Mean {name}": f"steady_state.{name}", f"Fano {name}": f"linear.fano.{name}"}
             found[f"Exact {name}"] = f"exact.fano.{name}"

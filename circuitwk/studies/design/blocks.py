@@ -185,7 +185,7 @@ def _with_other_states(study: LinearStudy, whole: LinearStudy) -> LinearStudy:
 
 def _judge(plan: Plan, study: LinearStudy, attempt: Attempt | None) -> tuple[Status, str | None]:
     exact = attempt and attempt.result
-    obstacle = study.obstacle and study.obstacle.explanation
+    obstacle = study.obstacle.explanation if study.obstacle else None
     if study.stable is False:
         return "unstable", obstacle
     if study.linear is None and exact is None:

@@ -23,7 +23,7 @@ _PENALTY = 10.0
 """How much worse than the best point one that does not count is made to look."""
 _NO_DESCENT = 8
 """The status with which SLSQP ends when rounding errors hide the way down."""
-_CONDITION_TOLERANCE = 1e-8
+_CONDITION_TOLERANCE = SLACK / 5
 _FLAT = 1e-4
 """A condition whose slope is less than this is one that the parameters do not affect."""
 

@@ -232,6 +232,7 @@ def _doubts(problem: Problem, outcome: Outcome, on_bounds: Mapping[str, str]) ->
             "Try more --evaluations or --starts, or narrower bounds."
         )
     for name, side in on_bounds.items():
-        yield f"{name} ended on its {side} bound, {short(best.at[name])}. A wider range may do better."
+        bound = short(best.at[name])
+        yield f"{name} ended on its {side} bound, {bound}. A wider range may do better."
     if outcome.obstruction:
         yield f"The best point lies beside points that do not count. {outcome.obstruction}"

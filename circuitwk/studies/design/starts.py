@@ -22,7 +22,7 @@ def choose_starts(problem: Problem, own: Mapping[str, float], most: int, seed: i
     quick = replace(problem, exact=False)
     evaluate, size = Evaluator(quick), len(problem.bounds)
     samples = _scattered(_SAMPLES_PER_START * most + _SAMPLES_PER_PARAMETER * size, size, seed)
-    ranks = []
+    ranks: list[tuple[float, float]] = []
     for sample in samples:
         progress.report("Choosing where to start", len(ranks) / len(samples))
         ranks.append(quick.rank(evaluate(quick.at(sample))))
