@@ -19,14 +19,17 @@ def suits_elimination(states: float, cut: float, careful: bool = False) -> bool:
 class Balancer:
     """Solves the chains of one problem, each from the last one's answer where that helps."""
 
-    def __init__(self, tolerance: float) -> None:
-        self._tolerance = tolerance
+    def __init__(self) -> None:
         self._last: tuple[Integers, Floats] | None = None
         self.careful = False
         """Whether rare passages matter, which elimination gets right however rare they are."""
-        self.doubtful = False
+        self.aim_at(0.0)
+
+    def aim_at(self, tolerance: float) -> None:
+        """Begin a new round."""
+        self._tolerance = tolerance
         self.error = 0.0
-        """The largest relative error that an iteration has left."""
+        """The largest relative error that an iteration has left in this round."""
 
     def solve(self, graph: Graph) -> Floats:
         size = graph.size

@@ -11,6 +11,8 @@ from circuitwk.exact.master.direct import Graph
 from circuitwk.exact.master.space import Space
 from circuitwk.support.frozen import Floats, Integers
 
+UNDERFLOW = 1e-240
+
 
 @dataclass(frozen=True, eq=False)
 class LongRun:
@@ -21,6 +23,8 @@ class LongRun:
     passage: Floats | None = None
     """In proportion to the time spent in each state on the way there, if there is a way."""
     fates: int = 1
+    weighed: bool = True
+    """False if the chances of the fates underflowed."""
 
 
 def around_seed(space: Space, balancer: Balancer) -> LongRun | None:
@@ -58,10 +62,17 @@ def from_start(space: Space, balancer: Balancer) -> LongRun:
     entries = np.flatnonzero(passing[space.sources] & ~np.append(passing, True)[space.targets])
     flows = passage[space.sources[entries]] * space.rates[entries]
     chances = np.bincount(labels[space.targets[entries]], flows, len(closed))
-    if closed.sum() > 1:
-        balancer.doubtful |= not chances.sum() > 1e-280
-        weight *= chances[labels] / chances.sum() if chances.sum() > 0 else 1
-    return LongRun(weight, blocked, passage, int(closed.sum()))
+    fates, weighed = int(closed.sum()), bool(chances.sum() > UNDERFLOW)
+    if fates > 1 and weighed:
+        weight *= chances[labels] / chances.sum()
+    return LongRun(weight, blocked, passage, fates, weighed or fates == 1)
+
+
+def pieces(space: Space, members: np.ndarray) -> Integers:
+    """A label for each state that is shared by the members joined by edges between members."""
+    kept = members[space.sources] & np.append(members, False)[space.targets]
+    links = (space.rates[kept], (space.sources[kept], space.targets[kept]))
+    return connected_components(csr_array(links, shape=(len(members),) * 2), directed=False)[1]
 
 
 def _classes(space: Space) -> tuple[Integers, np.ndarray, np.ndarray]:
@@ -70,7 +81,7 @@ def _classes(space: Space) -> tuple[Integers, np.ndarray, np.ndarray]:
     targets = np.where(outside, space.sources, space.targets)
     edges = (space.rates, targets, space.first_edge.astype(np.int32))
     graph = csr_array(edges, shape=(size, size), copy=True)
-    graph.sum_duplicates()  # SciPy's search for strong components can hang on repeated edges.
+    graph.sum_duplicates()  # The search for strong components needs each edge once.
     count, labels = connected_components(graph, connection="strong")
     own = labels[space.sources]
     closed, leaky = np.ones(count, bool), np.zeros(count, bool)

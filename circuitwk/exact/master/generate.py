@@ -31,6 +31,8 @@ def propensity_source(network: Network, decorator: str, remarks: Sequence[str] =
 def kernel_source(network: Network) -> str:
     """The module that the solver compiles. The search calls its function through a pointer."""
     decorator = '@cfunc("void(f8[::1], f8[::1], f8[::1])", cache=True, error_model="numpy")'
-    imports = "import numpy as np\nfrom numba import cfunc, njit\n\n\n"
+    imports = "import numpy as np\nfrom numba import cfunc, njit, typeof\n\n\n"
     helpers = emit.helpers(network.derived(anonymous_rates).expressions)
-    return imports + helpers + propensity_source(network, decorator)
+    # Numba would otherwise work out the type at every call, which takes longer than a short search.
+    typed = "\n\npropensities._numba_type_ = typeof(propensities)\n"
+    return imports + helpers + propensity_source(network, decorator) + typed

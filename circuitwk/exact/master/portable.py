@@ -173,7 +173,7 @@ def stationary(model: Model, tolerance: float) -> Solution:
                 counts = states[state, :-1]
                 raise ValueError(f"Rate a[{reaction}] is negative or not finite at x = {counts}.")
         at, side = np.array(blocked, int).reshape(-1, 2).T
-        pressed = np.bincount(side, weight[at], bounds[0].size * 2).reshape(-1, 2).T > tolerance
+        pressed = tolerance < np.bincount(side, weight[at], bounds[0].size * 2).reshape(-1, 2).T
         if not pressed.any():
             break
         growth = (bounds[2] - bounds[1]) // 3 + 2

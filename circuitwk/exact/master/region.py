@@ -56,9 +56,11 @@ def ellipsoid(mean: Floats, covariance: Floats, radius: float) -> Floats:
     reach = normals @ covariance
     spread = np.sqrt(np.maximum((reach * normals).sum(axis=1), 1e-12))
     shifts = radius * reach / spread[:, None]
-    level = np.maximum(mean, 1e-9)
-    # The 2/3 power of a Poisson count is nearly Gaussian.
-    return level * np.maximum(1 + shifts / (1.5 * level), 0) ** 1.5
+    # The 2/3 power of a Poisson count is nearly Gaussian. Clumped counts have longer upper tails.
+    clumping = np.clip(covariance.diagonal() / np.maximum(mean, 0.5), 1, 3)
+    level = np.maximum(np.where(shifts > 0, mean / clumping, mean), 0.5)
+    skewed = np.maximum(1 + shifts / (1.5 * level), 0) ** 1.5 - 1
+    return np.maximum(mean + level * skewed, 0)
 
 
 def _normals(covariance: Floats) -> Floats:

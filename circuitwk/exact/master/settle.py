@@ -6,7 +6,7 @@ import numpy as np
 
 from circuitwk.exact.master.balance import Balancer
 from circuitwk.exact.master.chain import Chain
-from circuitwk.exact.master.classes import LongRun, around_seed, from_start
+from circuitwk.exact.master.classes import UNDERFLOW, LongRun, around_seed, from_start, pieces
 from circuitwk.exact.master.fates import sole_fate
 from circuitwk.exact.master.region import Region, box, hull
 from circuitwk.exact.master.size import Guess, check_size, too_large
@@ -18,6 +18,7 @@ from circuitwk.support.frozen import Floats, Integers
 
 _MOST_ROUNDS = 60
 _USELESS = 0.05
+_ROUGH = 1e-3
 _ENOUGH_TO_SEE_A_RUNAWAY = 20_000
 
 
@@ -36,7 +37,7 @@ class Settler:
     def __init__(self, chain: Chain, guess: Guess, tolerance: float, most: int) -> None:
         self.chain, self.guess, self.tolerance, self.most = chain, guess, tolerance, most
         self.start = chain.start()
-        self.balancer = Balancer(tolerance)
+        self.balancer = Balancer()
         self.expected, _ = check_size(chain, guess, most)
 
     def settle(self, warm: Guess | None) -> Settled:
@@ -61,20 +62,25 @@ class Settler:
 
     def _around(self, seed: Integers, guess: Guess) -> Settled | None:
         """One peak and one fate: a tight region, which need not hold the start."""
-        tolerance, last = self.tolerance, None
+        tolerance, last, fitted = self.tolerance, None, 0
         region = hull(guess.covariance, guess.outline, seed[None, :-1], margin=1)
         if not guess.peaks:
-            region = box(guess.outline.max(axis=0) + 1)
-        fitted = 0
+            region = box(np.maximum(guess.outline.max(axis=0), seed[:-1]) + 1)
         for _ in range(_MOST_ROUNDS):
             if (space := self._explore(seed, region)) is None:
                 break
-            if (run := around_seed(space, self.balancer)) is None:
-                return None
-            last = self._assess(space, run.weight, run)
+            # A rough answer is enough to show that a first region is too small.
+            rough = not fitted and len(space.states) < self.most / 2
+            for aim in (_ROUGH, tolerance) if rough and tolerance < _ROUGH else (tolerance,):
+                self.balancer.aim_at(aim)
+                if (run := around_seed(space, self.balancer)) is None:
+                    return None
+                last = self._assess(space, run.weight, run)
+                if last.error > tolerance or self.balancer.error <= tolerance:
+                    break
+            assert last is not None and run is not None
             if last.error <= tolerance:
                 return self._finish(last, last.error, run)
-            self._check_runaway(last)
             # At first the region may also shrink. Later it only grows, so that this ends.
             fitted += not last.piled_up
             kept = last.bulk(tolerance) if fitted == 1 else last.counts
@@ -95,32 +101,34 @@ class Settler:
         for _ in range(_MOST_ROUNDS):
             if (space := self._explore(self.start, box(highest))) is None:
                 break
-            self.balancer.doubtful = False
+            self.balancer.aim_at(tolerance)
             run = from_start(space, self.balancer)
-            parts = [
-                self._assess(space, w, run) for w in (run.passage, run.weight) if w is not None
-            ]
+            weights = [weight for weight in (run.passage, run.weight) if weight is not None]
+            parts = [self._assess(space, weight, run) for weight in weights]
             error = sum(part.error for part in parts)
             if len(run.blocked):
                 parts[-1], moved = _compare(parts[-1], last)
                 error = max(error, moved)
             last = parts[-1]
             if error <= tolerance:
-                self._check_valleys(space, run)
-                return self._finish(last, error, run)
-            for part in parts:
-                self._check_runaway(part)
-            ends = space.ends(run.blocked)[:, :-1].max(axis=0)
-            wanted = [part.outline(tolerance).max(axis=0) for part in parts]
-            highest = np.max(
-                [np.maximum(ends, 1.1 * highest * (ends > highest)) + 1, *wanted, highest], axis=0
-            )
+                return self._finish(last, error, run, run.weighed and self._linked(space, run))
+            highest = self._wider(highest, space.ends(run.blocked)[:, :-1].max(axis=0), parts)
         return self._give_up(last, error)
+
+    def _wider(self, highest: Floats, reached: Integers, parts: list[Truncation]) -> Floats:
+        """Every side that blocks a move goes out a little, and those to blame go further."""
+        wanted = [highest, np.where(reached > highest, np.maximum(reached, 1.1 * highest) + 1, 0)]
+        for part in parts:
+            wanted.append(part.outline(self.tolerance).max(axis=0))
+            if part.piled_up:
+                wanted.append(2 * highest * (part.blame @ (part.beyond > highest) > 0.1))
+        return np.max(wanted, axis=0)
 
     def _assess(self, space: Space, weight: Floats, run: LongRun) -> Truncation:
         truncation = assess(space, weight, run.blocked, self.tolerance)
         if not truncation.piled_up or weight is run.passage or len(space.states) > 1000:
             space.check_rates(weight / weight.sum(), 0.01 * self.tolerance)
+        self._check_runaway(truncation)
         return truncation
 
     def _check_runaway(self, truncation: Truncation) -> None:
@@ -133,16 +141,18 @@ class Settler:
                 f"Give '{name}' a removal that keeps up, or follow a time course with --until.",
             )
 
-    def _check_valleys(self, space: Space, run: LongRun) -> None:
-        """Doubt the weights if the probability underflows on the way from one peak to another."""
-        if run.passage is None:
-            for peak in self.guess.peaks:
-                closest = np.argmin(
-                    np.square(space.states[:, :-1] - peak).sum(axis=1) + ~space.real
-                )
-                self.balancer.doubtful |= run.weight[closest] < 1e-280
+    def _linked(self, space: Space, run: LongRun) -> bool:
+        """False if the probability underflows on the way from one peak to another."""
+        if run.passage is not None or len(self.guess.peaks) < 2:
+            return True
+        counts, weight = space.states[space.real, :-1], run.weight[space.real]
+        closest = [np.argmin(np.square(counts - peak).sum(axis=1)) for peak in self.guess.peaks]
+        labels = pieces(space, run.weight > UNDERFLOW)[space.real][closest]
+        return bool(weight[closest].min() > UNDERFLOW and np.all(labels == labels[0]))
 
-    def _finish(self, truncation: Truncation, error: float, run: LongRun) -> Settled:
+    def _finish(
+        self, truncation: Truncation, error: float, run: LongRun, trusted: bool = True
+    ) -> Settled:
         warnings = []
         if run.fates > 1:
             warnings.append(
@@ -154,7 +164,7 @@ class Settler:
                 "The circuit ends in a state that it never leaves, however long that takes. "
                 "A time course shows what happens before."
             )
-        if self.balancer.doubtful:
+        if not trusted:
             warnings.append(
                 "Passage between the peaks of the distribution is too rare for their weights to be "
                 "computed. A cell stays at the peak that it reaches first."
@@ -164,7 +174,6 @@ class Settler:
                 "The iteration on the master equation stalled, with a relative error of "
                 f"{self.balancer.error:.1g} or more. Check the result with `simulate`."
             )
-        trusted = not self.balancer.doubtful
         return Settled(truncation, max(error, self.balancer.error), tuple(warnings), trusted)
 
     def _give_up(self, last: Truncation | None, error: float) -> Settled:
@@ -174,12 +183,13 @@ class Settler:
             shifts = last.beyond - last.counts.mean(axis=0)
             name = self.chain.network.names[np.argmax(last.blame @ shifts)]
             raise too_large(f"more states for '{name}', which may grow without limit", self.most)
+        error = max(error, self.balancer.error)
         size = f"is about {error:.1g}" if np.isfinite(error) else "could not be checked"
         warning = (
             f"The truncation has not converged within the limit of {self.most:,} states: the "
             f"relative error {size}, against a tolerance of {self.tolerance:g}."
         )
-        return Settled(last, error, (warning,), trusted=False)
+        return Settled(last, min(error, 1.0), (warning,), trusted=False)
 
 
 def _compare(new: Truncation, old: Truncation | None) -> tuple[Truncation, float]:

@@ -43,7 +43,8 @@ def check_size(chain: Chain, guess: Guess, most: int) -> tuple[float, float]:
     chain.check_counts(guess.outline.max(axis=0))
     states, longest = _estimate(chain, guess)
     if states > 1.5 * most:
-        raise too_large(f"about {figure(states, 2)} states", most)
+        rounded = figure(float(f"{states:.1e}"), 2)
+        raise too_large(f"about {rounded} states", most)
     return states, longest
 
 

@@ -81,7 +81,7 @@ def _constants(name: str, anonymous: Anonymous, values: Mapping[str, float]) -> 
 
 def _moves(chain: Chain) -> str:
     lines = [
-        "# A state is the counts x and then a phase, which is 0 except while a burst is being added.",
+        "# A state is the counts x and then a phase, which is 0 except during a burst.",
         "# Each move: its phase, its reaction, a factor on the rate (in a burst, a probability),",
         "# and the change in the state.",
         "MOVES = [",

@@ -75,12 +75,13 @@ def _result(circuit: Circuit, settled: Settled, guess: Guess, tolerance: float) 
         {name: float(values[row]) for name, row in rows.items()}
         for values in (found.mean, found.variance, mean_errors, variance_errors)
     )
+    # A `let` name can have a mean that is negative, or zero but for rounding.
+    least = {name: 0 if name in network.index else 10 * mean_error[name] for name in rows}
     fano = {
-        name: variance[name] / level if level and math.isfinite(level) else None
-        for name, level in mean.items()
+        name: variance[name] / mean[name] if mean[name] > least[name] else None for name in rows
     }
     fano_error = {
-        name: value and (variance_error[name] + abs(value) * mean_error[name]) / abs(mean[name])
+        name: value and (variance_error[name] + value * mean_error[name]) / mean[name]
         for name, value in fano.items()
     }
     states, probability = _visible(found, len(network.visible))
@@ -112,7 +113,7 @@ def _result(circuit: Circuit, settled: Settled, guess: Guess, tolerance: float) 
 
 def _next_guess(found: Truncation, guess: Guess, tolerance: float) -> Guess:
     covariance = found.covariance()
-    wanted = 0.1 * tolerance
+    wanted = 0.5 * tolerance
     return Guess(
         guess.peaks, covariance, corners(covariance, found.outline(wanted), found.bulk(wanted))
     )

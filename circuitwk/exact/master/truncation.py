@@ -49,7 +49,7 @@ class Truncation:
             return centre[None]
         if self.piled_up:
             centre = (self.counts.min(axis=0) + self.counts.max(axis=0)) / 2
-        wanted = np.log(0.1 * tolerance / len(self.blame))
+        wanted = np.log(0.3 * tolerance / len(self.blame))
         reached = np.log(np.clip(self.blame, 1e-300, 0.5))
         # A tail falls off somewhere between exponentially (power 1) and as a Gaussian (power 1/2).
         stretch = np.minimum((wanted / reached) ** np.where(reached > wanted, 0.85, 0.6), 2.5)

@@ -1,0 +1,99 @@
+"""The master equation against SciPy's sparse LU, on one core: python -m benchmarks.master
+
+Our time runs from the circuit to the moments, and includes the linear theory that guides the
+choice of states. SciPy's time covers only `spsolve`, on a matrix that is already assembled, in a
+box fitted by hand to the same accuracy.
+"""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+import circuitwk as cw
+from benchmarks.harness import Row, Timed, isolated, peak_megabytes, show, timed
+from circuitwk.model.evaluate import evaluate
+
+Box = Sequence[tuple[int, int]]
+Clock = Callable[[], float]
+
+# The least and greatest r and p. These boxes give the Fano factor of r to about 2e-9.
+TETR_BOXES = {600: ((273, 450), (43, 264)), 6000: ((3327, 3887), (968, 1657))}
+
+THREE_SPECIES = """
+species a, b, c
+-> a @ 24 * repress(c, 12, 2)
+a -> @ a
+-> b @ 1.5 * a
+b -> @ b
+-> c @ b
+c -> @ c
+"""
+THREE_SPECIES_BOX = ((0, 44), (0, 62), (0, 62))
+
+
+def scipy_fano(circuit: cw.Circuit, box: Box, clock: Clock = time.perf_counter) -> Timed[float]:
+    """The first species' Fano factor by `spsolve` in a reflecting box, and that call's time."""
+    network = circuit._network
+    lowest, highest = np.array(box).T
+    shape = tuple(highest - lowest + 1)
+    size = math.prod(shape)
+    states = np.indices(shape).reshape(len(shape), size).T + lowest
+    counts = dict(zip(network.names, states.T.astype(float), strict=True))
+    generator = sparse.csc_array((size, size))
+    for reaction in network.reactions:
+        after = states + [reaction.change.get(name, 0) for name in network.names]
+        sources = np.flatnonzero(((after >= lowest) & (after <= highest)).all(axis=1))
+        targets = np.ravel_multi_index(tuple((after[sources] - lowest).T), shape)
+        rates = np.broadcast_to(evaluate(reaction.rate, circuit._values, counts), size)[sources]
+        generator += sparse.csc_array((rates, (targets, sources)), shape=(size, size))
+    generator -= sparse.diags_array(generator.sum(axis=0))
+    # Fixing one likely state's weight keeps the matrix sparse, unlike a row of ones.
+    pinned = np.ravel_multi_index(tuple(np.array(shape) // 3), shape)
+    others = np.arange(size) != pinned
+    matrix, right = generator[others][:, others], -generator[others][:, [pinned]].toarray()
+    solved = timed(lambda: spsolve(matrix.tocsc(), right), clock=clock)
+    probability = np.insert(solved.value, pinned, 1.0)
+    probability /= probability.sum()
+    mean = probability @ states[:, 0]
+    return Timed(float(probability @ (states[:, 0] - mean) ** 2 / mean), solved.seconds)
+
+
+def compare(work: str, circuit: cw.Circuit, box: Box, target: float, repeats: int) -> Row:
+    first = timed(lambda: cw.solve(circuit))
+    ours = timed(lambda: cw.solve(circuit), 3)
+    megabytes = peak_megabytes()
+    theirs = min((scipy_fano(circuit, box) for _ in range(repeats)), key=lambda run: run.seconds)
+    fano = ours.value.fano[circuit.species[0]]
+    return Row(
+        work,
+        f"spsolve, {math.prod(high - low + 1 for low, high in box):,} states",
+        ours.seconds,
+        theirs.seconds,
+        target,
+        agrees=fano is not None and math.isclose(fano, theirs.value, rel_tol=2e-8),
+        compile_seconds=first.seconds - ours.seconds,
+        peak_megabytes=megabytes,
+    )
+
+
+def tetr(volume: int) -> Row:
+    circuit = cw.load("tetr").set(A=50, V=volume)
+    return compare(f"TetR at {volume:,} fL", circuit, TETR_BOXES[volume], 2, repeats=3)
+
+
+def three_species() -> Row:
+    return compare("Three species", cw.parse(THREE_SPECIES), THREE_SPECIES_BOX, 50, repeats=1)
+
+
+def main() -> bool:
+    rows = [*(isolated(tetr, volume) for volume in TETR_BOXES), isolated(three_species)]
+    return show("Stationary master equation", rows)
+
+
+if __name__ == "__main__":
+    sys.exit(0 if main() else 1)
