@@ -2,19 +2,16 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+from circuitwk import language
 from circuitwk.formats import native
 from circuitwk.formats.notes import Notes
 from circuitwk.formats.places import AntimonyPlaces
 from circuitwk.formats.sbml import reader
 from circuitwk.formats.sbml.document import Document
 from circuitwk.formats.translate.text import translate
-from circuitwk.language.builder import build
-from circuitwk.language.origin import TextOrigin
-from circuitwk.language.program import Program
 from circuitwk.model.circuit import Circuit
-from circuitwk.support.errors import CircuitwkError, Location
+from circuitwk.support.errors import Location
 
 
 def from_sbml(text: str, file: str) -> Circuit:
@@ -32,23 +29,7 @@ def _circuit(document: Document, notes: Notes) -> Circuit:
     file = document.file
     lines = translate(reader.read(document, notes), Path(file).name, notes)
     text = "\n".join(line for line, _ in lines)
-
-    def relocated(node: Any) -> Any:
-        """The user has never seen the text, so places in it become places in their file."""
-        if isinstance(node, Location):
-            return lines[node.line - 1][1] or Location(file, 1)
-        if not isinstance(node, tuple):
-            return node
-        parts = map(relocated, node)
-        return type(node)(*parts) if hasattr(node, "_fields") else tuple(parts)
-
-    try:
-        program = Program().extended(text, file, Path())
-    except CircuitwkError as error:
-        moved = (replace(p, location=relocated(p.location)) for p in error.problems)
-        raise type(error)(moved) from None
-    program.statements = list(map(relocated, program.statements))
-    plan = build(program, {}, {})
-    fields = TextOrigin(program, plan).fields({})
-    fields["warnings"] = notes.brief() + fields["warnings"]
-    return Circuit(name=plan.title or Path(file).stem, text=text, **fields)
+    # The user has never seen this text, so messages point into their own file.
+    places = [place or Location(file, 1) for _, place in lines]
+    circuit = language.parse_translated(text, file, places)
+    return replace(circuit, warnings=notes.brief() + circuit.warnings)

@@ -1,5 +1,6 @@
 """The limits on imported files, set well above what curated models need."""
 
+FILE_BYTES = 30_000_000
 XML_ELEMENTS = 400_000
 XML_DEPTH = 1_000
 OPERANDS = 2_000

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from circuitwk import language
-from circuitwk.formats import native
+from circuitwk.formats import limits, native
 from circuitwk.language.text import code_of
 from circuitwk.model.circuit import Circuit
 
@@ -23,7 +23,7 @@ def load(source: str | os.PathLike[str]) -> Circuit:
     suffix = path.suffix.lower()
     if suffix == ".cwk" or not os.path.isfile(path):
         return language.load(file)
-    text = language.read_text(path)
+    text = language.read_text(path, limits.FILE_BYTES)
     is_sbml = suffix in SBML_SUFFIXES or bool(_XML.match(text))
     if not is_sbml and suffix not in _ANTIMONY_SUFFIXES and not _looks_like_antimony(text):
         return language.load(file)

@@ -32,7 +32,8 @@ def assert_same_analysis(first, second):
         keys = ("fano", "fano_wk", "fano_open_loop", "gain")
         pairs.append(({key: before["filter"][key] for key in keys}, after["filter"]))
     for old, new in pairs:
-        assert {key: new[key] for key in old or {}} == pytest.approx(old or {}, rel=1e-6)
+        for key, value in (old or {}).items():
+            assert new[key] == (None if value is None else pytest.approx(value, rel=1e-6)), key
 
 
 @pytest.mark.parametrize("name", EXPRESSIBLE)

@@ -30,7 +30,7 @@ class Units:
     def molecules(self, species: Any) -> float | None:
         default = "substance" if self._level_2 else self._model.getSubstanceUnits()
         unit = species.getSubstanceUnits() or default or self._model.getExtentUnits()
-        return self._size(unit, "substance", 1)
+        return self._molecules(unit)
 
     def default_substance(self) -> bool:
         """Whether nothing but the default of Level 2 says that amounts are in moles."""
@@ -39,7 +39,7 @@ class Units:
 
     def extent(self) -> float | None:
         unit = "substance" if self._level_2 else self._model.getExtentUnits()
-        return self._size(unit, "substance", 1)
+        return self._molecules(unit)
 
     def litres(self, compartment: Any) -> float | None:
         if compartment.getSpatialDimensionsAsDouble() in (0, 1, 2):
@@ -54,6 +54,11 @@ class Units:
         """What the model calls a unit."""
         definition = self._model.getUnitDefinition(unit)
         return (definition.getName() if definition is not None else "") or unit
+
+    def _molecules(self, unit: str) -> float | None:
+        size = self._size(unit, "substance", 1)
+        # Some files define a molecule as a mole over a rounded Avogadro's number.
+        return 1.0 if size and math.isclose(size, 1, rel_tol=5e-3) else size
 
     def _size(self, unit: str, dimension: str, power: int) -> float | None:
         size, powers = 1.0, {dimension: 0.0}

@@ -1,6 +1,6 @@
 """Small rearrangements of formulas, which keep their value and, where they can, their look."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 
 from circuitwk.model.expression import ONE, ZERO, Call, Expr, Number, add, call, mul
 
@@ -74,7 +74,7 @@ def _vanishes(factor: Expr, base: Expr) -> bool:
     return factor == base
 
 
-def combinations(factor: Expr, top: list[Expr]) -> tuple[Expr, Number] | None:
+def combinations(factor: Expr, top: Set[Expr]) -> tuple[Expr, Number] | None:
     """`X` and `2`, if `factor` is the `X - 2` of a product `X * (X - 1) * (X - 2)`."""
     match terms(factor):
         case [(False, base), (True, Number(fewer) as number)] if fewer in range(1, 100):

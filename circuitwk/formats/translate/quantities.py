@@ -213,6 +213,11 @@ class Quantities:
             if quantity.ruled and name in self.assigned:
                 message = f"'{name}' is set by both an assignment rule and an event."
                 raise InputError(message, quantity.location, "Delete one of them.")
-            if name not in self.lets and not math.isfinite(self.start[name]):
+            if name in self.lets or math.isfinite(self.start[name]):
+                continue
+            if type(quantity) is Quantity and name not in self.read and name not in self.assigned:
+                quantity.incidental = True
+                self._notes.add("Parameters with no value and no use are left out: {}.", name)
+            else:
                 message = f"'{name}' starts at {self.start[name]}, which is not a finite number."
                 raise InputError(message, quantity.location, "Look for a division by 0.")

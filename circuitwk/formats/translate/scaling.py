@@ -7,7 +7,7 @@ a product cancel: `cell * k * A * B` becomes `k * A * B / omega`.
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
 from circuitwk.formats.notes import Notes
@@ -70,12 +70,8 @@ class Scale:
         self.molecules = declared.most_common(1)[0][0] if declared else 1.0
         """In the unit of amount that most species share."""
         self._declared_molecules = self.molecules
-        if source.default_substance and any(map(self._counts, (p.law for p in source.processes))):
-            self.molecules = 1.0
-            notes.add(
-                "The model declares no unit of substance, and has rates of the form X * (X - 1), "
-                "so its amounts are taken as molecules rather than SBML's default of moles."
-            )
+        if self.molecules > 1:
+            self._question_moles(source, notes)
         self.amount = Size.of(Param(self.name))
         """The molecules in that unit at the present volume."""
         if self.by_concentration:
@@ -104,6 +100,28 @@ class Scale:
         amount = mul(formula, self._room(species))
         return self.convert(at_start(amount), self.amount * Size.of(Number(self.share(name))))
 
+    def _question_moles(self, source: Source, notes: Notes) -> None:
+        """Models written for counts often leave the unit of substance as some tool set it."""
+        counts_pairs = any(self._counts(process.law) for process in source.processes)
+        whole = all(self._quantities.start[name] % 1 == 0 for name in self._quantities.species)
+        advice = f'If they are molecule counts, set "{self.name}=1 molecule/L".'
+        if source.default_substance and counts_pairs and whole:
+            self.molecules = 1.0
+            notes.add(
+                "The model declares no unit of substance, and has rates of the form X * (X - 1), "
+                "so its amounts are taken as molecules rather than SBML's default of moles."
+            )
+        elif source.default_substance:
+            notes.add(
+                "The model declares no unit of substance, so its amounts were read as moles, "
+                f"SBML's default. {advice}"
+            )
+        elif counts_pairs:
+            notes.add(
+                "A rate has the form X * (X - 1), though the model does not declare its amounts "
+                f"as molecules. {advice}"
+            )
+
     def _room(self, species: Substance) -> Expr:
         return self._quantities.room(species.compartment) if species.concentration else ONE
 
@@ -114,10 +132,10 @@ class Scale:
         return next((home for home in compartments if home.litres), compartments[0])
 
     def _counts(self, law: Expr) -> bool:
-        products = (factors(node)[0] for node in walk(law) if isinstance(node, Call))
+        products = (set(factors(node)[0]) for node in walk(law) if isinstance(node, Call))
         return any(self._molecule_steps(factor, top) for top in products for factor in top)
 
-    def _molecule_steps(self, factor: Expr, top: list[Expr]) -> tuple[Expr, Number] | None:
+    def _molecule_steps(self, factor: Expr, top: Set[Expr]) -> tuple[Expr, Number] | None:
         found = combinations(factor, top)
         counts = found and any(
             isinstance(part, Param) and part.name in self._quantities.species
@@ -156,7 +174,8 @@ class Scale:
         return symbol, Size()
 
     def _product(self, top: list[Expr], bottom: list[Expr]) -> tuple[Expr, Size]:
-        above = [self._factor(factor, top) for factor in top]
+        present = set(top)
+        above = [self._factor(factor, present) for factor in top]
         below = [self._scaled(factor) for factor in bottom]
         size = Size()
         for sign, parts in ((1, above), (-1, below)):
@@ -164,7 +183,7 @@ class Scale:
                 size *= own**sign
         return quotient((part for part, _ in above), (part for part, _ in below)), size
 
-    def _factor(self, factor: Expr, top: list[Expr]) -> tuple[Expr, Size]:
+    def _factor(self, factor: Expr, top: Set[Expr]) -> tuple[Expr, Size]:
         """In a model that counts molecules, the 1 of `X * (X - 1)` stays one molecule."""
         steps = self._molecule_steps(factor, top) if self.molecules == 1 else None
         if steps is None:

@@ -40,6 +40,8 @@ from circuitwk.model.expression import (
 
 _SAMPLES = 400
 _ROUNDING = 1e-9
+_MOST_COMPLEMENTS = 20
+"""A sum with more losses than this is a rate equation, and each of them is a backward rate."""
 
 
 @dataclass(frozen=True)
@@ -144,8 +146,11 @@ class Splitter:
         outermost = outermost and len(inner) == 1 and all(map(self._is_size, bottom))
         differences = [f for f in top if len(terms(f)) > 1 and any(m for m, _ in terms(f))]
         alone = alone and sum(map(self._quantities.varies, differences)) < 2
+        present = set(top)
         parts = [
-            (factor, ZERO) if combinations(factor, top) else self._parts(factor, outermost, alone)
+            (factor, ZERO)
+            if combinations(factor, present)
+            else self._parts(factor, outermost, alone)
             for factor in top
         ]
         two_way = [k for k, pair in enumerate(parts) if ZERO not in pair]
@@ -177,7 +182,7 @@ class Splitter:
             return total(signed), ZERO
         backward: list[Term] = []
         for loss in losses:
-            if gains and self._is_complement(gains, loss):
+            if gains and len(losses) <= _MOST_COMPLEMENTS and self._is_complement(gains, loss):
                 gains.append((True, loss))
             else:
                 backward.append((False, loss))
