@@ -9,6 +9,7 @@ from circuitwk.exact.gillespie.program import for_averages
 from circuitwk.exact.hints import Hints
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
+from circuitwk.support.frozen import Floats
 
 STRETCHES = 32
 """A run is kept in at most this many equal stretches, to find where its burn-in ends."""
@@ -19,6 +20,8 @@ _USEFUL_LENGTH = 60.0  # Relaxation times for each replica, with the burn-in
 _FEWEST_STEPS = 4096
 _DEFAULT_SECONDS = 0.5
 _MOST_REPLICAS = 1024
+_LEAST_SHARE = 1 / 16
+_SAMPLES_REMEMBERED = 5.0  # With this many in a correlation time, errors grow by about 1%.
 
 
 def useful_steps(circuit: Circuit, hints: Hints) -> int:
@@ -49,6 +52,26 @@ def replica_count(circuit: Circuit, hints: Hints, steps: int) -> int:
     return replicas
 
 
+def sampled_share(circuit: Circuit, hints: Hints) -> float:
+    """The share of steps to average over, where neighbouring steps say nearly the same.
+
+    Where a count is often near zero, a few long waits may carry most of the time, so all count.
+    """
+    network = circuit._network
+    if not hints.covariances or any(reaction.bursts for reaction in network.reactions):
+        return 1.0
+    rates, jitter = _typical_rates(circuit, hints), np.zeros(len(network.names))
+    for rate, change in zip(rates, network.derived(for_averages).changes, strict=True):
+        for row, step in change.items():
+            jitter[row] += rate * step**2
+    moves = jitter > 0.0
+    mean, variance = hints.stable_states[0][moves], np.diag(hints.covariances[0])[moves]
+    if not moves.any() or not ((variance > 0.0) & (3.0 * variance < mean**2)).all():
+        return 1.0
+    steps_remembered = float((2.0 * variance * rates.sum() / jitter[moves]).min())
+    return min(1.0, max(_LEAST_SHARE, _SAMPLES_REMEMBERED / steps_remembered))
+
+
 def _kernel(circuit: Circuit) -> Kernel:
     return choose_kernel(circuit._network.derived(for_averages))
 
@@ -58,11 +81,12 @@ def _fewest_replicas(kernel: Kernel) -> int:
 
 
 def _steps_of_a_replica(circuit: Circuit, hints: Hints) -> int:
-    firings = _USEFUL_LENGTH * (hints.relaxation_time or 0.0) * _total_rate(circuit, hints)
+    rate = float(_typical_rates(circuit, hints).sum())
+    firings = _USEFUL_LENGTH * (hints.relaxation_time or 0.0) * rate
     return max(_FEWEST_STEPS, math.ceil(min(firings, 1e290)))
 
 
-def _total_rate(circuit: Circuit, hints: Hints) -> float:
+def _typical_rates(circuit: Circuit, hints: Hints) -> Floats:
     network = circuit._network
     if hints.stable_states:
         state = hints.stable_states[0]
@@ -72,4 +96,4 @@ def _total_rate(circuit: Circuit, hints: Hints) -> float:
     rates = np.array(
         [evaluate(r.rate, circuit._values, counts, continuous=True) for r in network.reactions]
     )
-    return float(rates[(rates > 0.0) & (rates < 1e290)].sum())
+    return np.where((rates > 0.0) & (rates < 1e290), rates, 0.0)

@@ -7,7 +7,7 @@ from time import monotonic
 import numpy as np
 
 from circuitwk.exact.gillespie.journey import Journey
-from circuitwk.exact.gillespie.kernel import WIDTH
+from circuitwk.exact.gillespie.kernel import WIDEST
 from circuitwk.exact.gillespie.program import for_courses
 from circuitwk.exact.gillespie.runs import Runs, Setup
 from circuitwk.exact.results import TimeCourse
@@ -77,7 +77,7 @@ def simulate_course(
     _check_size(len(times) * len(names), runs if trajectories else 0)
     program = network.derived(for_courses)
     per_run = len(times) * max(len(names), len(program.variables))
-    setup = Setup.of(circuit, program, runs if per_run * WIDTH <= MOST_VALUES_IN_A_RUN else 1)
+    setup = Setup.of(circuit, program, runs if per_run * WIDEST <= MOST_VALUES_IN_A_RUN else 1)
     size = _task_size(setup, times, seed, runs, _MOST_VALUES_IN_A_TASK // per_run)
     tasks = (
         _Task(setup, times, seed, first, min(size, runs - first), runs, trajectories)

@@ -13,10 +13,11 @@ from circuitwk.exact.gillespie.graph_kernels import Tables, graph_kernel
 from circuitwk.exact.gillespie.lane_kernels import lane_kernel
 from circuitwk.exact.gillespie.program import Program
 
-WIDTH = 16
-"""Enough lanes to keep a processor busy while one of them waits for a division."""
+WIDEST = 32
 RUNTIME = Path(__file__).with_name("runtime")
-_LARGEST_WRITTEN_OUT = 700  # Operations. Past this, compiling takes longer than most runs.
+# Limits on `Program.size`. Past the last, compiling takes longer than most runs.
+_LARGEST_IN_WIDEST, _LARGEST_FOR_ONE_RUN, _LARGEST_IN_LANES = 80, 300, 800
+_FEW_RUNS = 4
 
 _IMPORTS = "import numpy as np\nfrom numba import njit\n\n" + "".join(
     f"from circuitwk.exact.gillespie.runtime.{name} import *\n"
@@ -53,18 +54,25 @@ class Kernel:
         return max(1, int(seconds / (self.seconds_per_firing * self.width)))
 
 
-def choose_kernel(program: Program, runs: int = WIDTH) -> Kernel:
-    """Lanes for several runs of a small circuit, and otherwise the dependency graph."""
-    if program.size <= _LARGEST_WRITTEN_OUT and runs > 2:
-        return _in_lanes(program)
-    return _by_graph(program)
+def choose_kernel(program: Program, runs: int = WIDEST) -> Kernel:
+    """Lanes for a small circuit, and otherwise the dependency graph.
+
+    Wide lanes keep the processor busy while some wait for a division, until they overflow its
+    registers. Even one run of a small circuit is fastest in lanes, as they need no branches.
+    """
+    if program.size > (_LARGEST_IN_LANES if runs > _FEW_RUNS else _LARGEST_FOR_ONE_RUN):
+        return _by_graph(program)
+    if runs <= _FEW_RUNS:
+        return _in_lanes(program, 2)
+    return _in_lanes(program, WIDEST if program.size <= _LARGEST_IN_WIDEST else WIDEST // 2)
 
 
 @lru_cache(maxsize=32)
-def _in_lanes(program: Program) -> Kernel:
-    source = f"load = loader({WIDTH})\n\n\n{_decorator(program)}{lane_kernel(program)}"
-    cost = 1e-9 * (0.3 + program.timed + program.size / 50)
-    return Kernel(source, WIDTH, None, cost, 1.5 + program.size / 200)
+def _in_lanes(program: Program, width: int) -> Kernel:
+    decorator = _decorator(program) if program.timed else _decorator(program, "i8")
+    source = f"load = loader({width})\n\n\n{decorator}{lane_kernel(program)}"
+    cost = 1e-9 * (0.3 + program.timed + program.size / 50) * max(1.0, 8 / width)
+    return Kernel(source, width, None, cost, 1.5 + program.size / 200)
 
 
 @lru_cache(maxsize=32)

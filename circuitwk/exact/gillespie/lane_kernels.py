@@ -1,23 +1,27 @@
 """Source for kernels that advance many runs at once, with the whole circuit written out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from textwrap import indent
 
-from circuitwk.exact.gillespie.notation import lane_source
+from circuitwk.exact.gillespie.lane_steps import firing_lines, rate_lines, source, summing_order
 from circuitwk.exact.gillespie.program import Program
 from circuitwk.model.expression import Call, Count, Expr, Param, walk
 from circuitwk.model.shapes import slot
 
 _AVERAGE = '''\
-def kernel(state, streams, c, sums, steps):
-    """Fire `steps` reactions in every run, and integrate each quantity over time."""
+def kernel(state, streams, c, sums, steps, sampled):
+    """Fire `steps` reactions in every run, and integrate each quantity over time.
+
+    Of every TURN steps, `sampled` count towards the integrals.
+    """
+    align_stack()
 {constants}
     for group in range(len(state)):
         x, words, totals = state[group], streams[group], sums[group]
 {load}
         elapsed, idle = load(totals, ELAPSED), load(totals, IDLE)
 {load_sums}
-        faulty = False
+        faulty, phase = False, np.int64(words[0, 0]) % TURN
         for _ in range(steps):
 {rates}
             if not (trusted and everywhere({usual} & (total > LEAST_RATE))):
@@ -28,8 +32,10 @@ def kernel(state, streams, c, sums, steps):
                 total = where(total > LEAST_RATE, total, np.inf)
 
             # A state counts for its expected holding time, which needs no random number.
-            weight = 1.0 / total
-            elapsed = elapsed + weight
+            phase = (phase + GOLDEN_STEP) & (TURN - 1)
+            if phase < sampled:
+                weight = 1.0 / total
+                elapsed = elapsed + weight
 {integrate}
 
             number, stream = uniform(stream)
@@ -47,6 +53,7 @@ def kernel(state, streams, c, sums, steps):
 _COURSE = '''\
 def kernel(state, streams, c, clocks, times, out, steps):
     """Advance group after group until each has halted, for at most `steps` steps in all."""
+    align_stack()
 {constants}
     for group in range(len(state)):
         x, words, clock = state[group], streams[group], clocks[group]
@@ -62,7 +69,7 @@ def kernel(state, streams, c, clocks, times, out, steps):
                     break
 
             number, stream = uniform(stream)
-            time = time + absolute(log_of_positive(number) / total)
+            time = time - log_of_positive(number) / total
             if anywhere(time >= due):
 {record}
 
@@ -87,8 +94,8 @@ _NEVER_NEGATIVE = {"exp", "abs", "step", "logistic", "lt", "le", "gt", "ge", "eq
 
 def lane_kernel(program: Program, notes: Sequence[str] = ()) -> str:
     """The function `kernel`. It needs `load`. `notes` are comments to put above the rates."""
-    reactions = len(program.changes)
-    rates, quantities = program.nodes.expressions[:reactions], program.nodes.expressions[reactions:]
+    rates, order = program.rates, summing_order(program)
+    quantities = program.nodes.expressions[len(rates) :]
     rows = range(len(program.variables) + 2 * len(program.bursts))
     store_counts = [f"store(x, {i}, x{i})" for i in range(len(program.network.names))]
     constants, usual, sound = _checks(program, rates)
@@ -97,25 +104,21 @@ def lane_kernel(program: Program, notes: Sequence[str] = ()) -> str:
         "load": _block(
             2,
             [f"x{i} = load(x, {i})" for i in rows],
-            ["stream = load(words, 0), load(words, 1), load(words, 2), load(words, 3)"],
+            ["stream = load(words, 0), load(words, 1)"],
         ),
-        "rates": _block(3, _rates(rates, notes)),
+        "rates": _block(3, rate_lines(program, order, notes)),
         "usual": usual,
         "sound": sound,
-        "fire": _block(3, _firing(program)),
-        "store": _block(2, store_counts, [f"store(words, {k}, stream[{k}])" for k in range(4)]),
+        "fire": _block(3, firing_lines(program, order)),
+        "store": _block(2, store_counts, [f"store(words, {k}, stream[{k}])" for k in range(2)]),
     }
-    values = [_source(quantity) for quantity in quantities]
+    values = [source(quantity) for quantity in quantities]
     if program.timed:
         return _COURSE.format(**parts, **_course_parts(values, store_counts))
     return _AVERAGE.format(**parts, **_average_parts(values))
 
 
-def _source(expr: Expr) -> str:
-    return lane_source(expr, "x{}".format, "c{}".format)
-
-
-def _block(depth: int, *groups: Sequence[str]) -> str:
+def _block(depth: int, *groups: Iterable[str]) -> str:
     return indent("\n".join(line for lines in groups for line in lines), "    " * depth)
 
 
@@ -128,7 +131,9 @@ def _checks(program: Program, rates: Sequence[Expr]) -> tuple[list[str], str, st
     species = len(program.network.names)
     safe = [rate for rate in rates if _keeps_sign(rate, species)]
     relied_on = sorted({slot(e) for rate in safe for e in walk(rate) if isinstance(e, Param)})
-    constants = [f"c{k} = c[{k}]" for k in range(len(program.nodes.constants))]
+    constants = [
+        f"c{k} = c[{k}]" for k in range(len(program.nodes.constants) + len(program.tabled))
+    ]
     constants += [
         "# With these constants, most rates need no test of their sign.",
         f"trusted = {_all([f'c{k} >= 0.0' for k in relied_on])}",
@@ -147,33 +152,6 @@ def _keeps_sign(expr: Expr, species: int) -> bool:
     return keeps or expr.op in _NEVER_NEGATIVE
 
 
-def _rates(rates: Sequence[Expr], notes: Sequence[str]) -> list[str]:
-    lines = []
-    for j, rate in enumerate(rates):
-        lines += [f"# {note}" for note in notes[j : j + 1]]
-        lines.append(f"a{j} = {_source(rate)}")
-    lines += ["sum0 = a0", *(f"sum{j} = sum{j - 1} + a{j}" for j in range(1, len(rates)))]
-    varies = any(isinstance(node, Count) for rate in rates for node in walk(rate))
-    return [*lines, f"total = sum{len(rates) - 1}" + ("" if varies else " + 0.0 * x0")]
-
-
-def _firing(program: Program) -> list[str]:
-    lines = ["# The reaction that fires is the first whose running sum lies above the pick."]
-    for j, change in enumerate(program.changes):
-        lines.append(f"above{j} = sum{j} > pick")
-        lines.append(f"fires = above{j} ^ above{j - 1}" if j else "fires = above0")
-        for i, step in change.items():
-            lines.append(f"x{i} = where(fires, x{i} {'+-'[step < 0]} {abs(step)}.0, x{i})")
-        for rows in (rows for rows in program.bursts if rows.reaction == j):
-            size = f"geometric(number, x{rows.row})"
-            if rows.burst.kind == "poisson":
-                size = f"poisson(where(fires, number, 0.0), x{rows.row}, x{rows.row + 1})"
-            count = f"x{rows.species}"
-            lines.append("number, stream = uniform(stream)")
-            lines.append(f"{count} = where(fires, {count} + {size}, {count})")
-    return lines
-
-
 def _average_parts(values: Sequence[str]) -> dict[str, str]:
     loads, steps, stores = [], [], []
     for k, value in enumerate(values):
@@ -188,7 +166,7 @@ def _average_parts(values: Sequence[str]) -> dict[str, str]:
         ]
     return {
         "load_sums": _block(2, loads),
-        "integrate": _block(3, steps),
+        "integrate": _block(4, steps),
         "store_sums": _block(2, stores),
     }
 

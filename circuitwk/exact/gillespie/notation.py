@@ -1,5 +1,6 @@
 """Expressions as source that works on lanes and on plain numbers alike."""
 
+from collections.abc import Mapping
 from functools import reduce
 
 from circuitwk.exact import emit
@@ -10,8 +11,13 @@ _RENAMED = {"abs": "absolute", "neg": "negative"}
 _PLAIN = {"exp", "log", "sqrt", "floor", "ceil", "sin", "cos", "tanh", "logistic", *_RENAMED}
 
 
-def lane_source(expr: Expr, count: emit.Namer, constant: emit.Namer) -> str:
-    """Source over the functions of `runtime`, with selections in place of branches."""
+def lane_source(
+    expr: Expr, count: emit.Namer, constant: emit.Namer, named: Mapping[Expr, str] | None = None
+) -> str:
+    """Source over the functions of `runtime`, with selections in place of branches.
+
+    Parts in `named` are already in variables.
+    """
     tests: dict[str, str] = {}
 
     def truth(test: str) -> str:
@@ -23,6 +29,8 @@ def lane_source(expr: Expr, count: emit.Namer, constant: emit.Namer) -> str:
         return tests.get(value, f"{value} != 0.0")
 
     def special(node: Call, args: list[str]) -> str | None:
+        if named and node in named:
+            return named[node]
         match node.op:
             case op if op in COMPARISONS:
                 return truth(f"{args[0]} {COMPARISONS[op]} {args[1]}")

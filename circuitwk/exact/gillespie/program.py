@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from circuitwk.exact.gillespie.laws import worth_tables
 from circuitwk.exact.gillespie.triggers import Trigger, read_trigger
 from circuitwk.model.expression import (
     ZERO,
@@ -97,6 +98,15 @@ class Program:
             for rate, reaction in zip(plain.expressions, reactions, strict=False)
         )
         return Anonymous((*rates, *plain.expressions[len(reactions) :]), plain.constants)
+
+    @property
+    def rates(self) -> tuple[Expr, ...]:
+        return self.nodes.expressions[: len(self.changes)]
+
+    @cached_property
+    def tabled(self) -> tuple[Expr, ...]:
+        """The parts of rates that lane kernels can look up by count."""
+        return worth_tables(self.rates, len(self.network.names))
 
     @cached_property
     def size(self) -> int:

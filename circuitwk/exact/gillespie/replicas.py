@@ -7,12 +7,13 @@ import numpy as np
 
 from circuitwk.exact.gillespie.runs import Runs, Setup
 from circuitwk.exact.gillespie.runtime.averages import Stretch, joined, stretch_of
-from circuitwk.exact.gillespie.runtime.layout import FIRST_QUANTITY, IDLE, SOUND, tabulate
+from circuitwk.exact.gillespie.runtime.layout import FIRST_QUANTITY, IDLE, SOUND, TURN, tabulate
 from circuitwk.support import progress
 from circuitwk.support.executor import SERIAL, Executor
 from circuitwk.support.frozen import Floats
 
 _TASK_SECONDS = 0.2
+_FEWEST_SAMPLES = 1024
 _SECONDS_WORTH_SHARING = 0.02
 
 
@@ -26,7 +27,11 @@ class _Leg:
 
 
 class Replicas:
-    def __init__(self, setup: Setup, seed: int, count: int, executor: Executor) -> None:
+    def __init__(
+        self, setup: Setup, seed: int, count: int, share: float, executor: Executor
+    ) -> None:
+        """Lane kernels average over this `share` of the steps."""
+        self._share = share
         self.setup, self.count, self._executor = setup, count, executor
         width = setup.kernel.width
         self.groups = [Runs.start(setup, seed, first, width) for first in range(0, count, width)]
@@ -58,7 +63,11 @@ class Replicas:
     def _advance(self, steps: list[int], goal: int) -> list[_Leg]:
         seconds = sum(steps) * self.count * self.setup.kernel.seconds_per_firing
         executor = self._executor if seconds > _SECONDS_WORTH_SHARING else SERIAL
-        tasks, self.groups, histories = [(group, steps) for group in self.groups], [], []
+        tasks, self.groups, histories = (
+            [(group, steps, self._share) for group in self.groups],
+            [],
+            [],
+        )
         for group, history in executor.map(_run, tasks):
             self.groups.append(Runs(self.setup, *group))
             histories.append(history)
@@ -85,7 +94,7 @@ def _next_calls(waiting: list[int], most: int) -> tuple[list[int], list[bool]]:
     return [share], [False]
 
 
-def _run(task: tuple[Runs, list[int]]) -> tuple[tuple[Floats, np.ndarray], list[_Leg]]:
+def _run(task: tuple[Runs, list[int], float]) -> tuple[tuple[Floats, np.ndarray], list[_Leg]]:
     runs, history = task[0].copy(), []
     setup, species = runs.setup, len(runs.setup.circuit._initial)
     for steps in task[1]:
@@ -94,10 +103,14 @@ def _run(task: tuple[Runs, list[int]]) -> tuple[tuple[Floats, np.ndarray], list[
         rows = np.zeros((len(references), FIRST_QUANTITY + 3 * references.shape[1]))
         rows[:, FIRST_QUANTITY::3] = references
         sums = tabulate(rows, setup.kernel.width)
-        if runs.advance(sums, steps) != SOUND:
+        in_lanes = setup.kernel.tables is None
+        share = min(1.0, max(task[2], _FEWEST_SAMPLES / steps)) if in_lanes else 1.0
+        if runs.advance(sums, steps, *([int(share * TURN)] if in_lanes else [])) != SOUND:
             raise runs.fault(runs.rows)
         with np.errstate(all="ignore"):
-            history.append(_Leg(stretch_of(sums), sums[0, IDLE], runs.rows[:, :species].copy()))
+            history.append(
+                _Leg(stretch_of(sums, share), sums[0, IDLE], runs.rows[:, :species].copy())
+            )
     return (runs.state, runs.streams), history
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from circuitwk.exact.faults import bad_rate
 from circuitwk.exact.gillespie.kernel import Kernel, choose_kernel
+from circuitwk.exact.gillespie.laws import with_tables
 from circuitwk.exact.gillespie.program import BurstRows, Program
 from circuitwk.exact.gillespie.runtime.layout import by_run, seed_streams, tabulate
 from circuitwk.model.circuit import Circuit
@@ -42,7 +43,10 @@ class Setup:
                 )
                 raise LimitError(message, remedy=SMALLER_VOLUME)
         constants = program.nodes.constant_values(circuit._values) + 0.0  # No negative zeros
-        return cls(circuit, program, choose_kernel(program, runs), constants)
+        kernel = choose_kernel(program, runs)
+        if kernel.tables is None:
+            constants = with_tables(constants, program.tabled)
+        return cls(circuit, program, kernel, constants)
 
     def value(self, expr: Expr, rows: Floats, time: Any = math.nan) -> Floats:
         """An expression in many states, whose last axis runs over the rows of state."""

@@ -40,7 +40,8 @@ def simulate_stationary(
     """
     setup = Setup.of(circuit, circuit._network.derived(for_averages), MOST_STEPS)
     first = _first_steps(circuit, hints, steps, precision)
-    replicas = Replicas(setup, seed, budget.replica_count(circuit, hints, first), executor)
+    count, share = budget.replica_count(circuit, hints, first), budget.sampled_share(circuit, hints)
+    replicas = Replicas(setup, seed, count, share, executor)
     with np.errstate(all="ignore"):
         each = max(STRETCHES, -(-first // replicas.count))
         replicas.extend([(each + k) // STRETCHES for k in range(STRETCHES)])

@@ -34,13 +34,15 @@ def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return top / np.where(bottom != 0.0, bottom, np.inf)
 
 
-def stretch_of(sums: np.ndarray) -> Stretch:
-    """Read the table that a kernel has filled."""
+def stretch_of(sums: np.ndarray, share: float = 1.0) -> Stretch:
+    """Read the table that a kernel has filled from this share of its steps."""
     rows = by_run(sums)
     elapsed = rows[:, ELAPSED, None]
     reference, first, second = (rows[:, FIRST_QUANTITY + k :: 3] for k in range(3))
     offset = ratio(first, elapsed)
-    return Stretch(elapsed, reference + offset, np.maximum(second - first * offset, 0.0))
+    return Stretch(
+        elapsed / share, reference + offset, np.maximum(second - first * offset, 0.0) / share
+    )
 
 
 def joined(stretches: Sequence[Stretch]) -> Stretch:

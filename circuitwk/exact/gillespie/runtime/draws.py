@@ -1,4 +1,4 @@
-"""Random numbers: one xoshiro256+ generator (Blackman and Vigna) in each lane."""
+"""Random numbers: one xoroshiro128+ generator (Blackman and Vigna) in each lane."""
 
 import numpy as np
 
@@ -13,16 +13,16 @@ from circuitwk.exact.gillespie.runtime.lanes import (
     where,
 )
 
-BY_12, BY_17, BY_19, BY_45 = np.array([12, 17, 19, 45], dtype=np.uint64)
+BY_12, BY_16, BY_24, BY_27, BY_37, BY_40 = np.array([12, 16, 24, 27, 37, 40], dtype=np.uint64)
 
 
 @inlined
 def uniform(stream: Value) -> tuple[Value, Value]:
     """A number strictly between 0 and 1, and the generator's next state."""
-    a, b, c, d = stream
-    number = as_real(((a + d) >> BY_12) | ONE_BITS) - (1.0 - 2.0**-53)
-    c, d = c ^ a, d ^ b
-    return number, (a ^ d, b ^ c, c ^ (b << BY_17), (d << BY_45) | (d >> BY_19))
+    a, b = stream
+    number = as_real(((a + b) >> BY_12) | ONE_BITS) - (1.0 - 2.0**-53)
+    b = b ^ a
+    return number, (((a << BY_24) | (a >> BY_40)) ^ b ^ (b << BY_16), (b << BY_37) | (b >> BY_27))
 
 
 @inlined

@@ -16,6 +16,7 @@ from circuitwk.exact.gillespie.runtime.lanes import (
     negative,
     where,
 )
+from circuitwk.exact.gillespie.runtime.layout import LARGEST_WHOLE_POWER
 
 LN2, LN2_LOW = math.log(2.0), 2.3190468138462996e-17  # ln 2, and what its float leaves out
 TINY = 2.0**-1022
@@ -99,7 +100,7 @@ def whole_power(x: Value, n: int) -> Value:
 @inlined
 def power(x: Value, n: float) -> Value:
     """x^n for an exponent that all lanes share. Its value picks the method at run time."""
-    if 1.0 <= n < 32.0 and n == floor(n):
+    if everywhere((n >= 1.0) & (n <= LARGEST_WHOLE_POWER) & (n == floor(n))):
         return whole_power(x, int(n))
     exponent = n * log_of_positive(x)
     ordinary = (x >= TINY) & (x < np.inf) & (absolute(exponent) < 700.0)

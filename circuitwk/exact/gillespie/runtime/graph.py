@@ -92,7 +92,7 @@ def averaging(node: Any) -> Any:
         reactions = len(spans) - 1
         for group in range(len(state)):
             x, words, totals = state[group, :, 0], streams[group, :, 0], sums[group, :, 0]
-            stream = words[0], words[1], words[2], words[3]
+            stream = words[0], words[1]
             elapsed, done, reaction = 0.0, 0, reactions
             while True:
                 # The last span lists every node, for the start.
@@ -113,7 +113,7 @@ def averaging(node: Any) -> Any:
             for k in range(reactions, len(values)):
                 integrate(totals, k - reactions, values[k], elapsed - since[k])
             totals[ELAPSED], totals[IDLE] = elapsed, steps - done
-            words[0], words[1], words[2], words[3] = stream
+            words[0], words[1] = stream
             for k in range(len(tree)):
                 tree[k] = 0.0
         return SOUND
@@ -141,7 +141,7 @@ def following(node: Any) -> Any:
             x, words, clock = state[group, :, 0], streams[group, :, 0], clocks[group, :, 0]
             if clock[HALTED] or steps <= 0:
                 continue
-            stream = words[0], words[1], words[2], words[3]
+            stream = words[0], words[1]
             time, done, reaction = clock[TIME], 0, reactions
             while True:
                 sound = True
@@ -169,7 +169,7 @@ def following(node: Any) -> Any:
                 reaction, stream = fire(x, tree, stream, spans, changes, bursts)
                 done += 1
             steps -= done
-            words[0], words[1], words[2], words[3] = stream
+            words[0], words[1] = stream
             for k in range(len(tree)):
                 tree[k] = 0.0
         return SOUND

@@ -204,7 +204,7 @@ def loader(width: int) -> Any:
 
     @intrinsic
     def load(_: Any, table: Any, row: Any) -> Any:
-        lanes = Lanes(table.dtype, width) if width > 1 else table.dtype
+        lanes = Lanes(table.dtype, width)
 
         def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return builder.load(row_pointer(context, builder, signature, values, lanes), align=8)
@@ -222,3 +222,30 @@ def store(_: Any, table: Any, row: Any, lanes: Any) -> Any:
         builder.store(values[2], row_pointer(context, builder, signature, values, lanes), align=8)
 
     return types.void(table, types.intp, lanes), code
+
+
+@intrinsic
+def look_up(_: Any, numbers: Any, start: Any, counts: Any) -> Any:
+    """In each lane, `numbers[start + count]`."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        table = row_pointer(context, builder, signature, values, REAL)
+        result, places = values[2], builder.fptosi(values[2], shaped(cgutils.int32_t, values[2]))
+        for lane in map(cgutils.int32_t, range(counts.width)):
+            place = builder.zext(builder.extract_element(places, lane), cgutils.intp_t)
+            result = builder.insert_element(result, builder.load(builder.gep(table, [place])), lane)
+        return result
+
+    return counts(numbers, types.intp, counts), code
+
+
+@intrinsic
+def align_stack(_: Any) -> Any:
+    """Keep lanes that overflow the registers from straddling two cache lines, which is slow."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        anchor = cgutils.alloca_once(builder, cgutils.int8_t)
+        anchor.align = 64
+        builder.asm(ir.FunctionType(ir.VoidType(), [anchor.type]), "", "r", [anchor], True)
+
+    return types.void(), code

@@ -1,7 +1,7 @@
 """The tables that kernels work on. Each has the shape (groups, rows, lanes).
 
 A group is as many runs as a kernel advances at once. `state` has a row for each species, and then
-rows for whatever else differs between runs. `streams` has the four words of each generator.
+rows for whatever else differs between runs. `streams` has the two words of each generator.
 """
 
 import numpy as np
@@ -16,6 +16,11 @@ ELAPSED, IDLE, FIRST_QUANTITY = range(3)
 LEAST_RATE = 1e-200
 # What a kernel returns if no rate was bad. Otherwise it returns the group at fault.
 SOUND = -1
+# A long run averages over the steps at which a phase, which turns by the golden ratio, is below a
+# share of TURN. Unlike every n-th step, these cannot fall in with a cycle of reactions.
+TURN, GOLDEN_STEP = 2**32, 2654435769
+TABLE_LENGTH = 8192  # A table of a rate law covers the counts below this.
+LARGEST_WHOLE_POWER = 31
 
 
 def tabulate(rows: np.ndarray, width: int) -> np.ndarray:
@@ -30,5 +35,5 @@ def by_run(table: np.ndarray) -> np.ndarray:
 
 def seed_streams(seed: int, first: int, runs: int, width: int) -> np.ndarray:
     """Generators that depend on the seed and on the number of the run, and on nothing else."""
-    words = np.random.PCG64(seed).advance(4 * first).random_raw(4 * runs)
-    return tabulate(words.reshape(runs, 4), width)
+    words = np.random.PCG64(seed).advance(2 * first).random_raw(2 * runs)
+    return tabulate(words.reshape(runs, 2), width)
