@@ -1,27 +1,23 @@
 """Follow the rate equations from a start until it is clear where they go."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-import scipy.sparse
-from scipy.integrate import BDF
 
-from circuitwk.linear.equations import Coordinates, Region
+from circuitwk.linear.equations import Region
 from circuitwk.linear.fixed_point import FixedPoint
-from circuitwk.linear.newton import SPARSE_FROM, Step, newton, without_traces
+from circuitwk.linear.newton import Step, newton, without_traces
+from circuitwk.linear.trajectory import LONGEST_TIME, TOLERANCE, trajectory
 from circuitwk.support.frozen import Floats
-from circuitwk.support.progress import checkpoint
 
 Outcome = Literal["settles", "oscillates", "runaway", "switch", "exhausts", "lost"]
 
-_TOLERANCE = 1e-5
 _STEPS_BETWEEN_LOOKS = 15
 _MOST_STEPS = 8000
+_STALL = 250
 _LARGEST_COUNT = 1e40
-_LONGEST_TIME = 1e45
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,58 +47,13 @@ def follow(region: Region, start: Floats, leaving: FixedPoint | None = None) -> 
         return watch.fate("settles", FixedPoint(region, polished if near else start))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for steps, (time, x) in enumerate(_trajectory(region, start), 1):
+        for steps, (time, x) in enumerate(trajectory(region, start), 1):
             watch.record(time, x)
             if steps % _STEPS_BETWEEN_LOOKS == 0 and (fate := watch.look()):
                 return fate
-            if steps > _MOST_STEPS or x.max() > _LARGEST_COUNT:
+            if steps > _MOST_STEPS or x.max() > _LARGEST_COUNT or watch.stalled():
                 break
     return watch.look() or watch.give_up()
-
-
-def _trajectory(region: Region, start: Floats) -> Iterator[tuple[float, Floats]]:
-    """The integrator's steps. It starts afresh when a bound species has become a scarce one."""
-    time, x = 0.0, start
-    while True:
-        axes = region.coordinates(x)
-        floor = 1e-3 * x[axes.bound]
-        try:
-            solver = _solver(region, axes, x)
-            while (x[axes.bound] >= floor).all() or np.array_equal(
-                region.coordinates(x).bound, axes.bound
-            ):
-                checkpoint()
-                solver.step()
-                if solver.status != "running" or not np.isfinite(solver.y).all():
-                    return
-                x = axes.expand(solver.y)
-                yield time + solver.t, x
-        except (ValueError, RuntimeError):  # A Jacobian that overflows, or a singular one.
-            return
-        time += solver.t
-
-
-def _solver(region: Region, axes: Coordinates, x: Floats) -> Any:
-    equations, kinetics = region.equations, region.equations.kinetics
-
-    def drift(_: float, free: Floats) -> Floats:
-        # A law such as x (x - 1) is negative between whole counts, where it should just not fire.
-        rates = equations.rates(np.maximum(axes.expand(free), 0.0))
-        return equations.flows(np.maximum(rates, 0.0))[0][axes.free]
-
-    def jacobian(_: float, free: Floats) -> Any:
-        raw = axes.expand(free)
-        counts = np.maximum(raw, 0.0)
-        slopes = equations.slopes(counts)
-        usable = (equations.rates(counts) >= 0)[kinetics.slope_reaction] & np.isfinite(slopes)
-        usable &= (raw >= 0)[kinetics.slope_species]
-        terms = equations.terms(np.where(usable, slopes, 0.0))
-        matrix = axes.reduce(equations.matrix(terms))
-        return scipy.sparse.csc_array(matrix) if len(free) >= SPARSE_FROM else matrix
-
-    smallest = x[x > 0].min(initial=np.inf)
-    floor = 1e-7 * min(smallest, 1.0) if smallest > 1e-12 else 1e-19
-    return BDF(drift, 0.0, x[axes.free], _LONGEST_TIME, rtol=_TOLERANCE, atol=floor, jac=jacobian)
 
 
 class _Watch:
@@ -138,7 +89,7 @@ class _Watch:
 
     def _arrived(self, x: Floats) -> Fate | None:
         region = self._region
-        margin = 1e-3 * x + 1e-6 * np.minimum(self._extent, np.maximum(1.0, 1e-6 * self._extent))
+        margin = self._margin(x)
         step = Step(region, x)
         if (np.abs(step.change) <= margin + 1e-12).all():
             root = newton(region, x)
@@ -148,21 +99,39 @@ class _Watch:
                 if point.character != "unstable" or (not left and self._still(x, margin, 0.3)):
                     return self.fate("settles", point)
                 return None
-        # Newton's method is no guide where G is singular: there, wait until nothing moves.
-        if self._times[-1] > 0 and self._still(x, 1e-3 * margin + 1e-9, 1e-3):
-            resting = without_traces(region, x, np.maximum(margin, 1e-300))
-            rates = region.equations.rates(resting)
-            if (rates < 0).any() and self._still(x, margin + 1e-9, 1e-6):
-                return self.fate("lost")
-            drift, turnover = region.equations.flows(rates)
-            if (np.abs(drift) <= 1e-6 * turnover).all():
-                point = FixedPoint(region, resting)
-                if point.character in ("marginal", "kinked"):
-                    return self.fate("settles", point)
+        return self._resting(x, 1e-3) if self._times[-1] > 0 else None
+
+    def _margin(self, x: Floats) -> Floats:
+        """What counts as no distance: a little of each count, or of what a dying one once was."""
+        return 1e-3 * x + 1e-6 * np.minimum(self._extent, np.maximum(1.0, 1e-6 * self._extent))
+
+    def _resting(self, x: Floats, fraction: float) -> Fate | None:
+        """Newton's method is no guide where G is singular: there, wait until nothing moves."""
+        region, margin = self._region, self._margin(x)
+        if not self._still(x, np.maximum(1e-2 * margin, 1e-6), fraction):
+            return None
+        resting = without_traces(region, x, np.maximum(margin, 1e-300))
+        rates = region.equations.rates(resting)
+        if (rates < 0).any():
+            return self.fate("lost") if self._still(x, margin + 1e-9, 1e-6) else None
+        drift, turnover = region.equations.flows(rates)
+        if ((np.abs(drift) <= 1e-5 * turnover) | ((0 < x) & (x < 1e-5)) & (drift < 1e-5)).all():
+            point = FixedPoint(region, resting)
+            if point.character in ("marginal", "kinked"):
+                return self.fate("settles", point)
         return None
 
     def _still(self, x: Floats, margin: Floats, fraction: float) -> bool:
         return bool((np.abs(self._states[self._since(fraction)] - x) <= margin).all())
+
+    def stalled(self) -> bool:
+        """Whether rounding holds the integrator back: many steps have changed next to nothing."""
+        if len(self._times) % _STALL or len(self._times) < 3 * _STALL:
+            return False
+        recent = np.array(self._states[-_STALL:])
+        return bool((np.ptp(recent, axis=0) <= 1e-2 * np.abs(recent[-1]) + 1e-6).all()) and (
+            self._times[-_STALL] > 0.9 * self._times[-1]
+        )
 
     def _sliding(self, x: Floats) -> Fate | None:
         """A trajectory that is pushed onto a step from both sides makes no more headway."""
@@ -227,7 +196,7 @@ class _Watch:
         earlier = np.max(self._states[: self._since(0.5) + 1], axis=0)
         growth = self._extent / np.maximum(earlier, 1e-6)
         order = np.argsort(-growth, kind="stable").tolist()
-        endless = self._times[-1] > 1e-2 * _LONGEST_TIME
+        endless = self._times[-1] > 1e-2 * LONGEST_TIME
         return tuple(k for k in order if growth[k] > (1.001 if endless else 1.3))
 
     def give_up(self) -> Fate:
@@ -237,10 +206,16 @@ class _Watch:
         period, species = self._rhythm() if len(self._times) > 2 else (None, ())
         growing = self._growing()
         huge = x.max() > 1e6 * max(self._states[0].max(), 1.0)
-        if growing and (huge or period is not None or self._times[-1] > 1e-2 * _LONGEST_TIME):
+        if growing and (huge or period is not None or self._times[-1] > 1e-2 * LONGEST_TIME):
             return self.fate("runaway", species=growing)
         if period is None:
-            return self.fate("lost")
+            decades = [self._states[self._since(part)] for part in (1e-2, 1e-1, 1.0)]
+            rising = (np.diff(np.log(np.maximum(decades, 1e-9)), axis=0) > 0.05).all(axis=0)
+            if rising.any():
+                return self.fate(
+                    "runaway", species=tuple(np.flatnonzero(rising).tolist()), sure=False
+                )
+            return self._resting(x, 0.3) or self.fate("lost")
         centre = self._find_centre()
         if centre is not None and centre.character == "stable":
             return self.fate("settles", centre, sure=False)
@@ -249,4 +224,4 @@ class _Watch:
 
 def switch_reach(region: Region, x: Floats) -> Floats:
     """How near to a switch the integrator comes when it cannot get past it."""
-    return (100 * _TOLERANCE * x + 1e-6) * region.reachable
+    return (100 * TOLERANCE * x + 1e-6) * region.reachable

@@ -53,13 +53,13 @@ def survey(circuit: Circuit, region: Region, *, searching: bool, start: Floats) 
             "The start leads to an unstable steady state, which noise soon leaves. The analysis "
             "is of a state that a small push from there leads to."
         )
-    if not fate.sure:
+    if fate.outcome == "settles" and not fate.sure:
         found.warnings.append(
             "The rate equations were still swinging around the stable steady state when the "
             "integration stopped. They may keep oscillating."
         )
     known = ([fate.point] if fate.point else []) + [p for p in passed if p is not fate.point]
-    stuck = fate.outcome in ("lost", "switch", "exhausts")
+    stuck = fate.outcome in ("lost", "switch", "exhausts") or not (fate.sure or fate.point)
     if searching or stuck:
         scale = start if fate.outcome == "runaway" else fate.extent
         known = search(region, known, scale)
