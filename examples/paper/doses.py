@@ -1,0 +1,50 @@
+"""The linear theory of TetR against the dose of ATc (Fig. 3c-f)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import circuitwk as cw
+from examples.paper.common import BURSTS, DOSE, FANO, Value, best_dose, defined, heeded
+
+PRINTED_DOSES = {5: "62.7", 10: "54"}
+
+
+def draw(figure: Figure) -> Iterator[Value]:
+    figure.set_size_inches(9, 6)
+    (means, decay), (gain, noise) = figure.subplots(2, 2, sharex=True)
+    doses = np.linspace(0, 200, 201)
+    for burst, colour in BURSTS.items():
+        tetr = cw.load("tetr").set(B=burst)
+        sweep = heeded(cw.sweep(tetr, {"A": doses}))
+        means.plot(
+            doses, sweep.column("steady_state.r"), color=colour, label=f"mRNA, $B$ = {burst}"
+        )
+        gain.plot(doses, -sweep.column("gain"), color=colour, label=f"$B$ = {burst}")
+        gain.plot(doses, -sweep.column("gain_opt"), "--", color=colour)
+        noise.plot(doses, sweep.column("fano"), color=colour)
+        noise.plot(doses, sweep.column("fano_wk"), "--", color=colour)
+
+        match = best_dose(tetr, goal="match")
+        dose = match.best["A"]
+        gain.scatter(dose, -defined(defined(match.analysis.filter).gain), color=colour)
+        noise.scatter(dose, match.fano, color=colour)
+        yield Value(f"B = {burst}: A with the optimal gain", dose, PRINTED_DOSES.get(burst, ""))
+        yield Value(f"B = {burst}: A with the least linear Fano factor", best_dose(tetr).best["A"])
+
+    # The dimers and the decay rates are the same for every B. Each row is a whole analysis.
+    means.plot(doses, sweep.column("steady_state.p"), "k-.", label="free dimers")
+    rates = {name: [-defined(row.response)[name][name] for row in sweep.rows] for name in "rp"}
+    decay.plot(doses, rates["r"], "k-", label=r"mRNA, $1/\tau_r$")
+    decay.plot(doses, rates["p"], "k-.", label=r"free dimers, $1/\tau_p$")
+    crossing = np.interp(rates["r"][0], rates["p"], doses)
+    yield Value("A below which dimers outlive mRNA", float(crossing), "8")
+
+    means.set(ylabel="steady state in 60 fL (molecules)", yscale="log")
+    decay.set(ylabel="decay rate (1/h)", yscale="log")
+    gain.set(xlabel=DOSE, ylabel="gain $|G_{rp}|$ (1/h)", ylim=(0, 70))
+    gain.set(title="dashed: the optimal gain; dots: where they meet")
+    noise.set(xlabel=DOSE, ylabel=FANO, title="dashed: the Wiener-Kolmogorov optimum")
+    for axes in (means, decay, gain):
+        axes.legend()
