@@ -2,6 +2,13 @@
 
 from circuitwk.exact.gillespie.budget import stationary_seconds, useful_steps
 from circuitwk.exact.gillespie.course import simulate_course
+from circuitwk.exact.gillespie.standalone import standalone_source
 from circuitwk.exact.gillespie.stationary import simulate_stationary
 
-__all__ = ["simulate_course", "simulate_stationary", "stationary_seconds", "useful_steps"]
+__all__ = [
+    "simulate_course",
+    "simulate_stationary",
+    "standalone_source",
+    "stationary_seconds",
+    "useful_steps",
+]

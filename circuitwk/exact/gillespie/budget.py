@@ -11,8 +11,6 @@ from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
 from circuitwk.support.frozen import Floats
 
-STRETCHES = 32
-"""A run is kept in at most this many equal stretches, to find where its burn-in ends."""
 BURN_IN = 10.0
 """In relaxation times."""
 LONGEST_UNASKED_SECONDS = 3600.0

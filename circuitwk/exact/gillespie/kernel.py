@@ -12,6 +12,7 @@ from circuitwk.exact.cache import load_module
 from circuitwk.exact.gillespie.graph_kernels import Tables, graph_kernel
 from circuitwk.exact.gillespie.lane_kernels import lane_kernel
 from circuitwk.exact.gillespie.program import Program
+from circuitwk.exact.gillespie.runtime.layout import with_scratch
 
 WIDEST = 32
 RUNTIME = Path(__file__).with_name("runtime")
@@ -43,11 +44,7 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> int:
         function = _compiled(self.source)
-        if self.tables is None:
-            return function(*arguments)
-        nodes, reactions = len(self.tables.starts) - 1, len(self.tables.spans) - 1
-        tree = np.zeros(2 << (reactions - 1).bit_length())
-        return function(*arguments, (*self.tables, tree, np.empty(nodes), np.empty(nodes)))
+        return function(*arguments, *([with_scratch(self.tables)] if self.tables else []))
 
     def steps_in(self, seconds: float) -> int:
         """How many steps one group of runs takes in about this time."""

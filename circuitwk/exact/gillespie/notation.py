@@ -19,6 +19,7 @@ def lane_source(
     Parts in `named` are already in variables.
     """
     tests: dict[str, str] = {}
+    inverses: dict[str, str] = {}
 
     def truth(test: str) -> str:
         value = f"where({test}, 1.0, 0.0)"
@@ -50,10 +51,16 @@ def lane_source(
                 # For a whole count, one factor is zero wherever another is negative.
                 factors = (f"({args[0]} - {k}.0)" for k in range(1, int(float(args[1]))))
                 return reduce("({} * {})".format, factors, args[0])
+            case "mul" if len(args) == 2 and args[1] in inverses:
+                return f"({args[0]} / {inverses[args[1]]})"
             case "pow":
                 return _power(args[0], node.args[1], args[1])
-            case "activate" | "repress":
-                return _hill(node, args)
+            case "activate":
+                return f"saturate({_raised(node, args)})"
+            case "repress":
+                bottom = f"(1.0 + {_raised(node, args)})"
+                inverses[value := f"(1.0 / {bottom})"] = bottom
+                return value
             case op if op in _PLAIN:
                 return f"{_RENAMED.get(op, op)}({', '.join(args)})"
         return None
@@ -74,9 +81,8 @@ def _power(base: str, exponent: Expr, text: str) -> str:
     return f"{'power' if isinstance(exponent, Param) else 'any_power'}({base}, {text})"
 
 
-def _hill(node: Call, args: list[str]) -> str:
-    """Division is slow, so a fixed threshold is inverted, which happens once outside the loop."""
+def _raised(node: Call, args: list[str]) -> str:
+    """(x / K)^n. Division is slow, so a fixed K is inverted, once and outside the loop."""
     x, half, n = args
     scaled = f"{x} * (1.0 / {half})" if isinstance(node.args[1], Param) else f"{x} / {half}"
-    raised = _power(scaled, node.args[2], n)
-    return f"saturate({raised})" if node.op == "activate" else f"(1.0 / (1.0 + {raised}))"
+    return _power(scaled, node.args[2], n)

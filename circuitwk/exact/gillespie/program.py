@@ -36,12 +36,13 @@ class BurstRows:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Made by `for_averages`, `for_courses` or `for_samples`, through `Network.derived`."""
+    """Solvers share one for each network and purpose, through `Network.derived`."""
 
     network: Network
     timed: bool
     """Whether runs follow real time, or only average over it."""
     triggers: tuple[Trigger, ...] = ()
+    with_tables: bool = True
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -106,7 +107,7 @@ class Program:
     @cached_property
     def tabled(self) -> tuple[Expr, ...]:
         """The parts of rates that lane kernels can look up by count."""
-        return worth_tables(self.rates, len(self.network.names))
+        return worth_tables(self.rates, len(self.network.names)) if self.with_tables else ()
 
     @cached_property
     def size(self) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from circuitwk.exact.gillespie.program import Program
 from circuitwk.exact.gillespie.runs import Runs, Setup
 from circuitwk.exact.gillespie.runtime.averages import Stretch, joined, stretch_of
 from circuitwk.exact.gillespie.runtime.layout import FIRST_QUANTITY, IDLE, SOUND, TURN, tabulate
@@ -112,6 +113,13 @@ def _run(task: tuple[Runs, list[int], float]) -> tuple[tuple[Floats, np.ndarray]
                 _Leg(stretch_of(sums, share), sums[0, IDLE], runs.rows[:, :species].copy())
             )
     return (runs.state, runs.streams), history
+
+
+def reported_columns(program: Program) -> dict[str, int]:
+    """Where each name that results show is among the averaged quantities."""
+    network = program.network
+    outputs = enumerate(program.steady_outputs, len(network.names))
+    return {name: k for k, name in enumerate(network.visible)} | {o.name: k for k, o in outputs}
 
 
 def quantities_at(setup: Setup, rows: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from circuitwk.exact.faults import bad_rate
-from circuitwk.exact.gillespie.kernel import Kernel, choose_kernel
+from circuitwk.exact.gillespie.kernel import WIDEST, Kernel, choose_kernel
 from circuitwk.exact.gillespie.laws import with_tables
 from circuitwk.exact.gillespie.program import BurstRows, Program
 from circuitwk.exact.gillespie.runtime.layout import by_run, seed_streams, tabulate
@@ -35,7 +35,7 @@ class Setup:
     constants: Floats
 
     @classmethod
-    def of(cls, circuit: Circuit, program: Program, runs: int) -> "Setup":
+    def of(cls, circuit: Circuit, program: Program, runs: int = WIDEST) -> "Setup":
         for name, count in zip(circuit._network.names, circuit._initial, strict=True):
             if count >= LARGEST_COUNT:
                 message = (

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from circuitwk.exact.gillespie import budget
-from circuitwk.exact.gillespie.budget import STRETCHES
 from circuitwk.exact.gillespie.mixing import Verdict, judge
 from circuitwk.exact.gillespie.program import for_averages
-from circuitwk.exact.gillespie.replicas import Replicas
+from circuitwk.exact.gillespie.replicas import Replicas, reported_columns
 from circuitwk.exact.gillespie.runs import SMALLER_VOLUME, Setup
-from circuitwk.exact.gillespie.runtime.averages import fano_factors, standard_error
+from circuitwk.exact.gillespie.runtime.averages import STRETCHES, fano_factors, standard_error
 from circuitwk.exact.gillespie.sampling import Samples, sample
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.results import Stationary
@@ -38,7 +37,7 @@ def simulate_stationary(
     `steps` is the number of firings in all. `precision` is the relative standard error at which
     to stop, of the target's Fano factor or else of every species'; `steps` is then a ceiling.
     """
-    setup = Setup.of(circuit, circuit._network.derived(for_averages), MOST_STEPS)
+    setup = Setup.of(circuit, circuit._network.derived(for_averages))
     first = _first_steps(circuit, hints, steps, precision)
     count, share = budget.replica_count(circuit, hints, first), budget.sampled_share(circuit, hints)
     replicas = Replicas(setup, seed, count, share, executor)
@@ -112,9 +111,7 @@ def _relative_error(circuit: Circuit, verdict: Verdict) -> float:
 def _result(
     replicas: Replicas, verdict: Verdict, samples: Samples, seed: int, precision: float | None
 ) -> Stationary:
-    circuit, outputs = replicas.setup.circuit, replicas.setup.program.steady_outputs
-    columns = {name: row for row, name in enumerate(circuit.species)}
-    columns |= {output.name: len(circuit._initial) + k for k, output in enumerate(outputs)}
+    circuit, columns = replicas.setup.circuit, reported_columns(replicas.setup.program)
     moments, doubts = verdict.moments, verdict.doubts
     if precision and not doubts and (error := _relative_error(circuit, verdict)) > precision:
         doubts = (

@@ -7,6 +7,7 @@ import numpy as np
 
 from circuitwk.exact.gillespie.runtime.layout import ELAPSED, FIRST_QUANTITY, by_run
 
+STRETCHES = 32  # A run is kept in this many equal parts at most, to find the end of its burn-in
 FALSE_ALARM = 1e-4  # How often a settled run is taken to drift
 MOST_SHARE_BETWEEN = 0.2  # Reached when replicas last only about ten correlation times
 

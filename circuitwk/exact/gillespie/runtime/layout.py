@@ -37,3 +37,9 @@ def seed_streams(seed: int, first: int, runs: int, width: int) -> np.ndarray:
     """Generators that depend on the seed and on the number of the run, and on nothing else."""
     words = np.random.PCG64(seed).advance(2 * first).random_raw(2 * runs)
     return tabulate(words.reshape(runs, 2), width)
+
+
+def with_scratch(graph: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+    """The tables of a dependency graph, then its tree of sums and two arrays over its nodes."""
+    nodes, reactions = len(graph[0]) - 1, len(graph[2]) - 1
+    return *graph, np.zeros(2 << (reactions - 1).bit_length()), np.empty(nodes), np.empty(nodes)
