@@ -18,7 +18,7 @@ def expand(job: str, text: str, seconds: int, memory: int) -> dict[str, str] | N
             [sys.executable, "-P", __file__, job, str(seconds), str(memory)],
             input=text.encode(errors="replace"),
             capture_output=True,
-            timeout=seconds * (1 if os.name == "nt" else 8),
+            timeout=seconds * (1 if os.name == "nt" else 4),
             env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             check=True,
         )

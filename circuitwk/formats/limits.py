@@ -13,6 +13,6 @@ MODEL_SIZE = 400_000
 WRITTEN_OUT = 200_000
 """The same count over all rules that have to be put in the place of their names."""
 STOICHIOMETRY = 1_000_000
-EXPANSION_SECONDS = 8
+EXPANSION_SECONDS = 15
 """Processor time for reading Antimony, or for flattening submodels."""
 EXPANSION_BYTES = 800_000_000

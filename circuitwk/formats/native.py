@@ -10,7 +10,7 @@ from circuitwk.support.errors import InputError, LimitError, Location
 _IMPORT = re.compile("import", re.IGNORECASE)
 _DISGUISE = "Qz7disguised7zQ"
 _COMMENT_OR_STRING = re.compile(r'(?:#|//)[^\n]*|/\*.*?(?:\*/|\Z)|```.*?(?:```|\Z)|"[^"]*"', re.S)
-_PIECE = re.compile(rf'({_COMMENT_OR_STRING.pattern})|[“„]([^"“”\n]*)[“”]|[^\t\n -~]', re.S)
+_PIECE = re.compile(rf'({_COMMENT_OR_STRING.pattern})|[“„]([^"“”„\n]*)[“”]|[^\t\n -~]', re.S)
 _ARROWS = {"→": "=>", "⟶": "=>", "⇌": "->", "↔": "->", "≥": ">=", "≤": "<="}
 _FAULT = re.compile(r"Error in model string, line (\d+):\s*(.*)", re.S)
 

@@ -11,7 +11,14 @@ from circuitwk.linear.filtering import describe_filter
 from circuitwk.linear.fixed_point import FixedPoint
 from circuitwk.linear.fluctuations import Fluctuations
 from circuitwk.linear.obstacles import rate_of
-from circuitwk.linear.results import Landscape, LinearNoise, LinearStudy, Obstacle, SteadyState
+from circuitwk.linear.results import (
+    Landscape,
+    LinearNoise,
+    LinearStudy,
+    Obstacle,
+    Sensitivity,
+    SteadyState,
+)
 from circuitwk.linear.sensitivities import rank_parameters
 from circuitwk.linear.shares import variance_shares
 from circuitwk.linear.steady import Survey, pick, region_of, survey
@@ -51,13 +58,14 @@ def study(
         found = survey(circuit, region, searching=thorough or state is not None, start=region.start)
         if state is not None:
             pick(found, state)
-    branch = found.point and branch_of(found.point)
+    branch = branch_of(found.point) if found.point else None
     landscape, spreads = _landscape(circuit, found)
     circuit, point, network = landscape.circuit, found.point, circuit._network
     slopes = point.slopes if point else wiring.typical_slopes(region, found.extent)
     wires = wiring.wiring(region.equations.kinetics, slopes, target)
 
-    noise, described, ranked = None, None, ()
+    noise, described = None, None
+    ranked: tuple[Sensitivity, ...] = ()
     if point is not None and landscape.obstacle is None:
         full = spreads[0]
         variances = full.variances()
@@ -69,7 +77,8 @@ def study(
                 report("Finding the optimal filter")
             described = describe_filter(point, full, wires, (target, mediator), thorough)
             if thorough and described.fano:
-                ranked = rank_parameters(circuit, point, full, influence)
+                ranked, partial = rank_parameters(circuit, point, full, influence)
+                found.warnings += partial
     states = tuple(
         SteadyState(_by_name(circuit, each.counts), each.stable, each is point)
         for each in found.states
@@ -118,7 +127,7 @@ def calibrate(circuit: Circuit) -> Circuit:
         raise NoAnswerError(
             f"The strength of '{source.name}' is measured against a steady state.{why}",
             source.location,
-            f"Give the noise term a cv instead: noise {source.name} on {source.species}: cv 0.2, ...",
+            f"Give it a cv instead: noise {source.name} on {source.species}: cv 0.2, lifetime ...",
         )
     return calibration.calibrated_at(circuit, found.point)
 

@@ -93,7 +93,7 @@ def in_time(pair: Pair, time: Floats) -> TimeCurves:
     return TimeCurves(
         time,
         _after_sensing(pair, pair.matrix, pair.scale, push, time),
-        best and _after_sensing(pair, best.matrix, pair.scale[:-1], best.gain, time),
+        _after_sensing(pair, best.matrix, pair.scale[:-1], best.gain, time) if best else None,
     )
 
 
@@ -121,7 +121,7 @@ def sample_traces(pair: Pair, seed: int, duration: float | None, points: int) ->
         duration = 10 * float(default_times(pair)[-1])
     if not (0 < duration < np.inf and 2 <= points <= MOST_POINTS and seed >= 0):
         raise InputError(
-            f"A trace needs a duration above 0, 2 to {MOST_POINTS:,} points, and a seed of 0 or more."
+            f"A trace needs a duration above 0, 2 to {MOST_POINTS:,} points and a seed from 0 up."
         )
     twice = np.concatenate([np.arange(size), np.arange(size - 1)])
     scale = pair.scale[twice]

@@ -210,5 +210,5 @@ def _is_wide(expr: Expr) -> bool:
 
 @functools.lru_cache(maxsize=1024)
 def gradient(template: Expr) -> dict[str, Expr]:
-    """The derivative of a shape's template in each count that it reads, as the rate equations do."""
+    """A template's derivative in each count, with mass action as the rate equations read it."""
     return _Translation().gradient(template)

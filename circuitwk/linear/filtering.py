@@ -140,7 +140,7 @@ def _candidates(
     found = []
     for name in names[:affordable]:
         pair = Pair.of(point, full, index[target], index[name])
-        best = pair and pair.estimator
-        found.append(Candidate(name, best and best.variance / float(point.counts[index[target]])))
+        best, mean = pair.estimator if pair else None, float(point.counts[index[target]])
+        found.append(Candidate(name, best.variance / mean if best else None))
     found.sort(key=lambda candidate: np.inf if candidate.fano_wk is None else candidate.fano_wk)
     return {"candidates": tuple(found), "candidates_left_out": len(names) - len(found)}

@@ -43,8 +43,11 @@ def follow(region: Region, start: Floats, leaving: FixedPoint | None = None) -> 
         return watch.fate("lost")
     if leaving is None and (np.abs(drift) <= 1e-13 * turnover).all():
         polished = newton(region, start, 8)
-        near = polished is not None and np.allclose(polished, start, rtol=1e-3, atol=0)
-        return watch.fate("settles", FixedPoint(region, polished if near else start))
+        if polished is None or not np.allclose(polished, start, rtol=1e-3, atol=0):
+            polished = start
+        return watch.fate("settles", FixedPoint(region, polished))
+    if leaving is None and start.all() and (fate := watch.look()):
+        return fate
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for steps, (time, x) in enumerate(trajectory(region, start), 1):
@@ -115,7 +118,8 @@ class _Watch:
         if (rates < 0).any():
             return self.fate("lost") if self._still(x, margin + 1e-9, 1e-6) else None
         drift, turnover = region.equations.flows(rates)
-        if ((np.abs(drift) <= 1e-5 * turnover) | ((0 < x) & (x < 1e-5)) & (drift < 1e-5)).all():
+        trace = (x > 0) & (x < 1e-5)
+        if ((np.abs(drift) <= 1e-5 * turnover) | (trace & (drift < 1e-5))).all():
             point = FixedPoint(region, resting)
             if point.character in ("marginal", "kinked"):
                 return self.fate("settles", point)
@@ -125,13 +129,14 @@ class _Watch:
         return bool((np.abs(self._states[self._since(fraction)] - x) <= margin).all())
 
     def stalled(self) -> bool:
-        """Whether rounding holds the integrator back: many steps have changed next to nothing."""
+        """Whether rounding holds the integrator back: many steps have brought nothing new."""
         if len(self._times) % _STALL or len(self._times) < 3 * _STALL:
             return False
         recent = np.array(self._states[-_STALL:])
-        return bool((np.ptp(recent, axis=0) <= 1e-2 * np.abs(recent[-1]) + 1e-6).all()) and (
-            self._times[-_STALL] > 0.9 * self._times[-1]
-        )
+        quiet = (np.ptp(recent, axis=0) <= 1e-2 * np.abs(recent[-1]) + 1e-6).all()
+        largest = recent.max(axis=1)
+        soaring = largest[0] > 1e9 * (self._states[0].max() + 1) and (np.diff(largest) > 0).all()
+        return bool(quiet or soaring) and self._times[-_STALL] > 0.5 * self._times[-1]
 
     def _sliding(self, x: Floats) -> Fate | None:
         """A trajectory that is pushed onto a step from both sides makes no more headway."""

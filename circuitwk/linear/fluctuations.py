@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-
 from circuitwk.linear.fixed_point import FixedPoint
 from circuitwk.linear.lyapunov import TRUSTED_RESIDUAL, Lyapunov
 from circuitwk.linear.transfer import Resolvent, propagate, spanning_frequencies

@@ -13,7 +13,11 @@ from circuitwk.model.printing import COMPARISONS
 from circuitwk.model.shapes import Shape, slot
 from circuitwk.support.frozen import Floats
 
-_OPERATIONS = {**OPERATIONS, "falling": np.power, "hill_slope": hill_slope}
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **OPERATIONS,
+    "falling": np.power,
+    "hill_slope": hill_slope,
+}
 _PAIRS = {"add": np.add, "mul": np.multiply}
 _ZERO_AT_ZERO = ("div", "falling", "neg", "abs", "sqrt", "sin", "tanh", "step", "floor", "ceil")
 

@@ -9,6 +9,7 @@ from circuitwk.linear.fixed_point import FixedPoint
 from circuitwk.linear.flow import Fate, switch_reach
 from circuitwk.linear.results import Obstacle
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.graph import dependence_graph
 from circuitwk.model.network import Network
 from circuitwk.model.printing import reaction_name
 from circuitwk.support.words import figure, listed
@@ -98,11 +99,17 @@ def on_the_way(circuit: Circuit, region: Region, fate: Fate) -> Obstacle:
             names,
         )
     if fate.outcome == "runaway":
+        remedy = "Add a removal that can keep up, or follow the growth with `simulate --until`."
+        graph = network.derived(dependence_graph)
+        if len(names) < len(network.visible) and not any(graph.out_degree(name) for name in names):
+            remedy = (
+                "Nothing depends on that, so to analyse the rest, leave it out of the products (in "
+                "SBML, make it a boundary species). `simulate --until` works as it is."
+            )
         return Obstacle(
             "runaway",
             f"There is no steady state: {listed(names)} {'grow' if len(names) > 1 else 'grows'} "
-            "without limit. Add a removal that can keep up, or follow the growth with "
-            "`simulate --until`.",
+            f"without limit. {remedy}",
             names,
         )
     if fate.outcome == "switch":

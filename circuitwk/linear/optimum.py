@@ -35,7 +35,7 @@ class Estimator:
 
 
 def best_estimator(matrix: Floats, noise: Floats, covariance: Floats) -> Estimator | None:
-    """For a system with the target first and the mediator last. None if the residual stays large."""
+    """The target is first and the mediator last. None if the residual stays large."""
     sensed, shot = matrix[-1, :-1], noise[-1, -1]
     regression = covariance[:-1, -1] / covariance[-1, -1]
     error = covariance[:-1, :-1] - regression[:, None] * covariance[-1, :-1]

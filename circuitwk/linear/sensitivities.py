@@ -5,6 +5,7 @@ equation turns changes in G and D into one in the variance: Σ Λ · (2 dG C + d
 solved again. The changes themselves are central differences of the exact rates and slopes.
 """
 
+import networkx as nx
 import numpy as np
 import scipy.linalg
 
@@ -14,12 +15,17 @@ from circuitwk.linear.fixed_point import FixedPoint
 from circuitwk.linear.fluctuations import Fluctuations
 from circuitwk.linear.results import Sensitivity
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.expression import parameters_in
+from circuitwk.model.graph import changed_by, dependence_graph
 from circuitwk.support.errors import CircuitwkError
 from circuitwk.support.frozen import Floats
 from circuitwk.support.progress import checkpoint, report
 
 _STEP = 1e-5
 _DIGITS = 7
+_WORK = 500_000
+"""Parameters examined times the size of the circuit."""
+_COST_OF_DERIVED = 15
 
 
 class _Perturbations:
@@ -29,6 +35,7 @@ class _Perturbations:
         self._circuit, self._point, self._influence = circuit, point, influence
         kinetics = point.equations.kinetics
         self._target = kinetics.network.index[str(circuit.target)]
+        self._start = np.array(circuit._initial[: len(circuit.species)])
         self._variance = full.variances()[self._target]
         self._pull = (
             2 * (influence @ full.full_covariance())[kinetics.term_row, kinetics.term_column]
@@ -42,7 +49,7 @@ class _Perturbations:
 
     def of(self, name: str) -> Sensitivity | None:
         """None for a parameter that cannot change by a little, such as a cascade's length."""
-        circuit, point = self._circuit, self._point
+        point = self._point
         try:
             sides = [self._values(name, 1 + sign * _STEP) for sign in (1, -1)]
             start_shift = self._start_shift(name)
@@ -56,7 +63,7 @@ class _Perturbations:
         above, below = (self._variance_near(*end) for end in ends)
         mean = shift[self._target] / point.counts[self._target]
         fano = (above - below) / (2 * _STEP * self._variance) - mean
-        if not np.isfinite(fano + mean) or name not in circuit.parameters:
+        if not np.isfinite(fano + mean):
             return None
         return Sensitivity(name, *(round(float(value), _DIGITS) + 0.0 for value in (fano, mean)))
 
@@ -75,15 +82,18 @@ class _Perturbations:
         point = self._point
         if not len(point.region.weights):
             return None
+        once = self._start
         try:
-            once, twice, thrice = (np.array(self._changed(name, k)._initial) for k in (1, 2, 3))
+            thrice = np.array(self._changed(name, 3)._initial[: len(once)])
+            if (once == thrice).all():
+                return None
+            twice = np.array(self._changed(name, 2)._initial[: len(once)])
         except CircuitwkError:
-            return None
-        if not once.shape == twice.shape == thrice.shape:
             return None
         straight = np.abs(thrice - 2 * twice + once) <= 2 + 1e-9 * thrice
         power = np.nan_to_num(np.log2(twice / once), posinf=0.0, neginf=0.0)
-        return np.where(straight, (thrice - once) / 2, once * power)
+        shift = np.where(straight, (thrice - once) / 2, once * power)
+        return np.pad(shift, (0, len(point.counts) - len(once)))
 
     def _steady_shift(self, push: Floats, start_shift: Floats | None) -> Floats:
         point = self._point
@@ -116,13 +126,40 @@ class _Perturbations:
 
 def rank_parameters(
     circuit: Circuit, point: FixedPoint, full: Fluctuations, influence: Floats
-) -> tuple[Sensitivity, ...]:
-    """Parameters that are zero or undefined have no logarithm, and are left out."""
+) -> tuple[tuple[Sensitivity, ...], list[str]]:
+    """The ranking, and a warning if it is partial. A parameter of zero has no logarithm."""
     perturbations = _Perturbations(circuit, point, full, influence)
     names = [name for name, value in circuit.parameters.items() if 0 < abs(value) < np.inf]
+    chosen = _affordable(circuit, names)
     found = []
-    for number, name in enumerate(names):
+    for number, name in enumerate(chosen):
         checkpoint()
-        report("Ranking the parameters", number / len(names))
+        report("Ranking the parameters", number / len(chosen))
         found.append(perturbations.of(name))
-    return tuple(sorted(filter(None, found), key=lambda each: (-abs(each.fano), -abs(each.mean))))
+    ranked = sorted(filter(None, found), key=lambda each: (-abs(each.fano), -abs(each.mean)))
+    partial = (
+        f"Sensitivities cover only the {len(chosen):,} of {len(names):,} parameters that act "
+        f"closest to {circuit.target}."
+    )
+    return tuple(ranked), [partial] * (len(chosen) < len(names))
+
+
+def _affordable(circuit: Circuit, names: list[str]) -> list[str]:
+    """Each change re-evaluates the circuit, so a huge one gets only its nearest parameters."""
+    network = circuit._network
+    reads = {each.name: parameters_in(each.definition) for each in network.parameters}
+    costs = {name: _COST_OF_DERIVED if reads[name] else 1 for name in names}
+    budget = max(_WORK // (len(reads) + len(network.reactions)), 4 * _COST_OF_DERIVED)
+    if sum(costs.values()) <= budget:
+        return names
+    steps = nx.shortest_path_length(network.derived(dependence_graph), target=circuit.target)
+    distance: dict[str, float] = {}
+    for reaction in network.reactions:
+        own = min((steps.get(name, np.inf) for name in changed_by(reaction)), default=np.inf)
+        for expr in (reaction.rate, *(burst.mean for burst in reaction.bursts)):
+            distance |= {name: min(own, distance.get(name, own)) for name in parameters_in(expr)}
+    for name in reversed(reads):
+        for source in reads[name] if name in distance else ():
+            distance[source] = min(distance[name], distance.get(source, np.inf))
+    nearest = sorted(names, key=lambda name: distance.get(name, np.inf))
+    return nearest[: np.searchsorted(np.cumsum([costs[name] for name in nearest]), budget, "right")]

@@ -111,7 +111,7 @@ def _mention_others(found: Survey) -> None:
         )
     elif others:
         found.warnings.append(
-            f"Other starts lead to {counted(others, 'stable steady state')}, which --state can pick."
+            f"Other starts lead to {counted(others, 'stable state')}, which --state can pick."
         )
     if found.obstacle is not None and found.point is not None and found.point.stable:
         found.warnings.append(

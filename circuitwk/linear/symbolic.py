@@ -10,10 +10,10 @@ from circuitwk.model.printing import format_expression
 
 
 def symbolic_response(circuit: Circuit) -> Mapping[str, Mapping[str, str]]:
-    """∂(rate of change of row) / ∂(column) in the circuit language, with noise terms at their means."""
+    """∂(rate of change of row) / ∂(column) in the circuit language, noise terms at their means."""
     network = circuit._network
     kinetics = network.derived(Kinetics)
-    means = {Param(source.mean): ONE for source in network.noise}
+    means: dict[Expr, Expr] = {Param(source.mean): ONE for source in network.noise}
     constants = [_tidy(constant, means) for constant in kinetics.anonymous.constants]
     counts = [Count(s.name) if not s.hidden else ONE for s in network.species]
     slopes: list[tuple[int, int, Expr]] = []

@@ -46,7 +46,7 @@ class Resolvent:
 
 
 def propagate(matrix: Floats, scale: Floats, row: Floats, start: Floats, times: Floats) -> Floats:
-    """row · exp(A t) · start at each time, and 0 before time 0. Even steps share one exponential."""
+    """row · exp(A t) · start at each time, and 0 before 0. Even steps share one exponential."""
     values = np.where(np.isnan(times), np.nan, 0.0)
     scaled, state = matrix * (scale / scale[:, None]), start / scale
     now, stride, advance = 0.0, 0.0, np.eye(len(scale))

@@ -14,7 +14,7 @@ STAGES = {1: GREEN, 3: ORANGE, 10: BLUE}
 def draw(figure: Figure) -> Iterator[Value]:
     figure.set_size_inches(6, 3.8)
     axes = figure.subplots()
-    speeds = np.geomspace(1e2, 1e5, 31) / 3
+    speeds = np.geomspace(10, 1e5, 33)
     for stages, colour in STAGES.items():
         circuit = cw.load("cascade").set(N=stages, B=10)
         sweep = heeded(cw.sweep(circuit, {"speed": speeds}))
@@ -32,4 +32,4 @@ def draw(figure: Figure) -> Iterator[Value]:
     axes.set(ylabel="Wiener-Kolmogorov optimum (Fano factor)")
     axes.set(title=r"dashed: $2 / (1 + \sqrt{1 + B_\mathrm{eff}})$")
     axes.legend(ncols=3, loc="upper right")
-    axes.set_ylim(top=0.95)
+    axes.set_ylim(top=1.02)

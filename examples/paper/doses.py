@@ -14,7 +14,7 @@ PRINTED_DOSES = {5: "62.7", 10: "54"}
 def draw(figure: Figure) -> Iterator[Value]:
     figure.set_size_inches(9, 6)
     (means, decay), (gain, noise) = figure.subplots(2, 2, sharex=True)
-    doses = np.linspace(0, 200, 201)
+    doses = np.linspace(0, 150, 151)
     for burst, colour in BURSTS.items():
         tetr = cw.load("tetr").set(B=burst)
         sweep = heeded(cw.sweep(tetr, {"A": doses}))
@@ -46,5 +46,8 @@ def draw(figure: Figure) -> Iterator[Value]:
     gain.set(xlabel=DOSE, ylabel="gain $|G_{rp}|$ (1/h)", ylim=(0, 70))
     gain.set(title="dashed: the optimal gain; dots: where they meet")
     noise.set(xlabel=DOSE, ylabel=FANO, title="dashed: the Wiener-Kolmogorov optimum")
+    noise.set_yscale("log")
+    noise.set_yticks([0.5, 0.7, 1, 2, 3], ["0.5", "0.7", "1", "2", "3"])
+    noise.minorticks_off()
     for axes in (means, decay, gain):
         axes.legend()

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 import circuitwk as cw
 from examples.paper.common import BLUE, ORANGE, SKY, Value, defined, heeded
 
-DOSES = (5, 54, 200)
+DOSES = (20, 54, 100)
 
 
 def draw(figure: Figure) -> Iterator[Value]:
     figure.set_size_inches(9, 5.6)
-    grid = figure.subplots(len(DOSES), 3, sharex="col", width_ratios=(2, 3, 1))
+    grid = figure.subplots(len(DOSES), 3, sharex="col", sharey="col", width_ratios=(2, 3, 1))
     for dose, (kernel, trace, spread) in zip(DOSES, grid, strict=True):
         analysis = heeded(cw.analyze(cw.load("tetr").set(A=dose, B=10), exact="none"))
         loop = defined(analysis.filter)
@@ -23,19 +23,19 @@ def draw(figure: Figure) -> Iterator[Value]:
         kernel.plot(curves.time, curves.h_opt, "k:", label=r"$H_\mathrm{opt}$")
         kernel.set(ylabel="filter (1/h)", title=f"$A$ = {dose} ng/mL")
 
-        run = loop.traces(seed=1, duration=3, points=600)
-        trace.plot(run.time, run.signal, color=SKY, linewidth=1, label="signal $s$")
-        trace.plot(run.time, run.estimate, color=BLUE, label=r"estimate $\tilde s$")
-        trace.set(ylabel="deviation (molecules)")
+        # In units of the root of the mean, the variance of the mRNA is its Fano factor.
+        unit = np.sqrt(defined(analysis.steady_state)["r"])
+        run = loop.traces(seed=2, duration=3, points=600)
+        trace.plot(run.time, run.signal / unit, color=SKY, linewidth=1, label="signal $s$")
+        trace.plot(run.time, run.estimate / unit, color=BLUE, label=r"estimate $\tilde s$")
+        trace.set(ylabel=r"deviation / $\sqrt{\bar r}$", ylim=(-3, 3))
 
         # What the estimate misses of the signal is the noise that remains. It is Gaussian.
-        variance = defined(analysis.linear).variance["r"]
-        deviation = np.linspace(*trace.get_ylim(), 200)
-        density = np.exp(-(deviation**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+        fano, deviation = defined(loop.fano), np.linspace(-3, 3, 200)
+        density = np.exp(-(deviation**2) / (2 * fano)) / np.sqrt(2 * np.pi * fano)
         spread.fill_betweenx(deviation, density, color="grey")
-        spread.sharey(trace)
-        spread.set(title=f"Fano factor {loop.fano:.2f}")
-        yield Value(f"linear Fano factor at A = {dose}", defined(loop.fano))
+        spread.set(title=f"Fano factor {fano:.2f}", ylim=(-3, 3))
+        yield Value(f"linear Fano factor at A = {dose}", fano)
 
     grid[0, 0].legend()
     grid[0, 1].legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 0.97))

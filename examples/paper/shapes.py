@@ -16,7 +16,7 @@ COUNTS = np.arange(31)
 def draw(figure: Figure) -> Iterator[Value]:
     start = as_hill(cw.load("tetr").set(A=50, B=10))
     found = steepen(start)
-    # The paper shows its search part of the way, at 0.472.
+    # The paper shows its search part of the way, at 0.472. Take our step nearest to that.
     midway = min(found.searches[0].path, key=lambda point: abs(defined(point.fano) - 0.472))
     stages = {
         "TetR at A = 50": (start, "0.525"),
@@ -45,8 +45,8 @@ def draw(figure: Figure) -> Iterator[Value]:
     yield Value(
         "at the end: truncation error of the Fano factor", defined(solution.fano_error["r"])
     )
-    for axes in grid[:, 0]:
-        axes.legend()
+    grid[0, 0].legend()
+    grid[1, 0].legend(loc="upper center", ncols=2)
 
 
 def heat_map(axes: Axes, solution: cw.Stationary) -> None:
@@ -56,7 +56,7 @@ def heat_map(axes: Axes, solution: cw.Stationary) -> None:
     table = np.zeros((r.max() + 1, p.max() + 1))
     table[r, p] = joint.probability
     image = axes.imshow(table, origin="lower", aspect="auto", cmap="Greys", interpolation="nearest")
-    axes.figure.colorbar(image, location="bottom", label="probability").locator.set_params(nbins=4)
+    axes.figure.colorbar(image, location="bottom", label="probability").locator.set_params(nbins=3)
     mean, reach = solution.mean["r"], 5 * np.sqrt(solution.variance["r"])
     axes.set(xlabel="protein $p$ (molecules)", xlim=(COUNTS[0], COUNTS[-1]))
     axes.set(ylabel="mRNA $r$ (molecules)", ylim=(mean - reach, mean + reach))

@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 import circuitwk as cw
 from examples.paper.common import BURSTS, DOSE, FANO, VOLUMES, Value, best_dose, defined, heeded
 
-EXACT_DOSES = np.linspace(10, 190, 13)
+EXACT_DOSES = np.linspace(30, 140, 12)
 
 
 def draw(figure: Figure) -> Iterator[Value]:
     figure.set_size_inches(9, 4)
     means, noise = figure.subplots(1, 2, width_ratios=(2, 3))
-    doses = np.linspace(0, 200, 101)
+    doses = np.linspace(0, 150, 151)
     for burst, colour in BURSTS.items():
         tetr = cw.load("tetr").set(B=burst)
         linear = heeded(cw.sweep(tetr, {"A": doses}))
@@ -35,10 +35,10 @@ def draw(figure: Figure) -> Iterator[Value]:
     means.plot(EXACT_DOSES, exact.column("exact.mean.p")[0], "k" + VOLUMES[60])
     means.set(xlabel=DOSE, ylabel="mean in 60 fL (molecules)", yscale="log")
     means.set(title="lines: steady state; circles: exact mean")
-    noise.set(xlabel=DOSE, ylabel=FANO)
+    noise.set(xlabel=DOSE, ylabel=FANO, xlim=(25, 150), ylim=(0.4, 1.4))
     noise.set(title="lines: linear theory; dashed: optimum; dots: optimal gain")
     means.legend(ncols=2, columnspacing=1)
-    noise.legend(loc="upper center")
+    noise.legend(loc="upper right")
 
     tetr = cw.load("tetr")
     steady = defined(cw.analyze(tetr.set(A=62.7, B=5), exact="none").steady_state)

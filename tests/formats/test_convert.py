@@ -3,6 +3,7 @@
 import pytest
 
 import circuitwk as cw
+from circuitwk.model.evaluate import evaluate
 
 pytest.importorskip("libsbml")
 
@@ -74,7 +75,9 @@ def test_changes_and_roles_are_written(again, suffix):
 def test_derived_parameters_and_the_volume_still_act_after_a_round_trip(again):
     circuit = cw.load("tetr")
     returned = again(circuit)
-    assert_same_analysis(*(c.set(B=3).with_volume("6 fL") for c in (circuit, returned)))
+    assert_same_analysis(
+        *(c.set(A=20, B=3, theta=0.3).with_volume("6 fL") for c in (circuit, returned))
+    )
 
 
 def test_every_kind_of_rate_keeps_its_value(again, rates):
@@ -108,6 +111,22 @@ def test_events_act_alike_after_a_round_trip(again):
     assert list(course.mean["X"]) == [0, 0, 9, 9]
 
 
+def test_parameters_keep_their_declared_units(again, rates):
+    circuit = cw.parse("""
+        time_unit [h]
+        volume 1 [fL]
+        param k = 0 [nM/min], pause = 30 [min], base = 2 [nM/h] + k
+        species X
+        -> X @ base
+        at pause: k = 6 [nM/h]
+    """)
+    returned = again(circuit)
+    assert rates(returned.set(k=2)) == pytest.approx(rates(circuit.set(k=2)))
+    (event,) = returned._network.events
+    assert evaluate(event.condition, returned._values) == 0.5
+    assert evaluate(event.assignments[0][1], returned._values) == pytest.approx(0.1)
+
+
 def test_a_burst_is_refused_and_nothing_is_written(tmp_path):
     circuit = cw.parse("species X\nmake: -> geometric(4) X @ 2\nX -> @ X")
     with pytest.raises(cw.InputError, match="geometric burst of 'make'"):
@@ -118,7 +137,7 @@ def test_a_burst_is_refused_and_nothing_is_written(tmp_path):
 def test_an_export_says_what_it_changed(tmp_path):
     notes = " ".join(cw.convert(cw.load("extrinsic"), tmp_path / "out.sbml"))
     assert "noise term" in notes
-    assert "converted from their declared units" in notes
+    assert "left out" in notes
 
 
 def test_an_imported_model_is_written_as_it_now_is(imported, again):

@@ -1,6 +1,11 @@
 """Which minus signs are backward reactions. Each expected rate is worked out by hand."""
 
+import math
+import random
+
 import pytest
+
+from circuitwk.model.evaluate import evaluate
 
 VALUES = "species A, B, X, Y; k = 2; j = 3; K = 10; T = 50; n = 2; A = 4; B = 5; X = 10; Y = 20"
 DECAY = "; D: X => ; X"
@@ -115,3 +120,48 @@ def test_many_decisions_make_one_warning(imported):
     (warning,) = (w for w in circuit.warnings if SPLIT in w)
     assert warning.endswith("J5 and 44 more.")
     assert "J49" in circuit.text.partition("volume")[0]
+
+
+def random_law(draw, depth):
+    """A formula as Antimony and Python both read it."""
+    if depth == 0 or draw.random() < 0.15:
+        return draw.choice(["A", "B", "Y", "S", "k", "m", "c", "n", "rule", "1", "2", "time"])
+    shape = draw.choice(
+        [
+            "{} + {}",
+            "{} - {}",
+            "{} - {}",
+            "{} * {}",
+            "{} * {}",
+            "-{}",
+            "pow({}, 2)",
+            "{} / (1 + abs({}))",
+            "{} / m",
+            "A * (A - 1) * {}",
+            "piecewise({}, A > Y, {})",
+            "tanh({})",
+        ]
+    )
+    return f"({shape.format(random_law(draw, depth - 1), random_law(draw, depth - 1))})"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_forward_less_backward_is_the_law(imported, seed):
+    draw = random.Random(seed)
+    laws = [random_law(draw, 4) for _ in range(25)]
+    unit, molecules = [("item", 1.0), ("1e-21 mole", 602.214076)][seed % 2]
+    circuit = imported(
+        f"unit substance = {unit}; compartment c = 2, n = 0.5; k = 3; m = -2; rule := k*A - Y\n"
+        "species A in c = 1, B in n = 2, $S in c = 4; substanceOnly species Y in n = 3\n"
+        + "".join(f"J{number}x: A -> B; {law}\n" for number, law in enumerate(laws))
+    )
+    values = {"A": 1.5, "B": 2.25, "Y": 0.7, "S": 4, "k": 3, "m": -2, "c": 2, "n": 0.5, "time": 0.3}
+    counts = {
+        name: molecules * size * values[name] for name, size in zip("ABY", (2, 0.5, 1), strict=True)
+    }
+    net = [0.0] * len(laws)
+    for reaction in circuit._network.reactions:
+        rate = evaluate(reaction.rate, circuit._values, counts, values["time"])
+        net[int(reaction.label[1:].partition("x")[0])] += reaction.change["B"] * rate / molecules
+    values |= {"rule": 3.8, "tanh": math.tanh, "piecewise": lambda a, test, b: a if test else b}
+    assert net == pytest.approx([eval(law, values) for law in laws], rel=1e-9, abs=1e-9)

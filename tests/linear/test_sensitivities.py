@@ -48,3 +48,17 @@ def test_bursts_shared_noise_and_conserved_totals(circuit_of):
 def test_a_total_of_one_molecule_still_counts(study_of):
     ranked = study_of("param n = 1; species A = n, B; A <-> B @ A, B; target A").sensitivities
     assert [(s.parameter, s.fano, s.mean) for s in ranked] == [("n", 0, 1)]
+
+
+def test_a_huge_circuit_ranks_the_parameters_nearest_the_target(study_of, monkeypatch):
+    monkeypatch.setattr("circuitwk.linear.sensitivities._WORK", 0)
+    genes = ";".join(
+        f"species g{k}; param k{k} = 2; param d{k} = 1; g{k} -> @ d{k} * g{k};"
+        f"-> g{k} @ k{k} * {f'activate(g{k - 1}, 1, 1)' if k else 1}"
+        for k in range(35)
+    )
+    study = study_of(f"{genes}; target g34")
+    assert {s.parameter for s in study.sensitivities} == {
+        f"{letter}{k}" for letter in "kd" for k in range(5, 35)
+    }
+    assert "only the 60 of 70 parameters" in study.warnings[0]

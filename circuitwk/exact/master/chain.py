@@ -111,8 +111,8 @@ def make_chain(circuit: Circuit, values: Mapping[str, float] | None = None) -> C
             weights.append(chances)
             reactions.append(np.full(len(sizes), position))
     first_move = np.cumsum([0, *map(len, steps)])
-    tables = (np.concatenate(part) for part in (steps, reactions, weights))
-    return Chain(circuit, values, first_move, next(tables), next(tables), next(tables), drifts)
+    tables = np.concatenate(steps), np.concatenate(reactions), np.concatenate(weights)
+    return Chain(circuit, values, first_move, *tables, drifts)
 
 
 def _burst_mean(burst: Burst, reaction: Reaction, values: Mapping[str, float]) -> float:

@@ -11,7 +11,7 @@ from circuitwk.exact.master.direct import Graph
 from circuitwk.exact.master.space import Space
 from circuitwk.support.frozen import Floats, Integers
 
-UNDERFLOW = 1e-240
+UNDERFLOW = 1e-220
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ def from_start(space: Space, balancer: Balancer) -> LongRun:
     # Start again whenever a closed class is entered. The stationary flow into each class is then
     # in proportion to the chance of ending there.
     passage = np.zeros(len(labels))
-    passage[passing] = balancer.solve(_restrict(space, passing, restart=True))[:-1]
+    passage[passing] = balancer.solve(_restrict(space, passing, restart=0))[:-1]
     entries = np.flatnonzero(passing[space.sources] & ~np.append(passing, True)[space.targets])
     flows = passage[space.sources[entries]] * space.rates[entries]
     chances = np.bincount(labels[space.targets[entries]], flows, len(closed))
@@ -68,11 +68,14 @@ def from_start(space: Space, balancer: Balancer) -> LongRun:
     return LongRun(weight, blocked, passage, fates, weighed or fates == 1)
 
 
-def pieces(space: Space, members: np.ndarray) -> Integers:
-    """A label for each state that is shared by the members joined by edges between members."""
-    kept = members[space.sources] & np.append(members, False)[space.targets]
-    links = (space.rates[kept], (space.sources[kept], space.targets[kept]))
-    return connected_components(csr_array(links, shape=(len(members),) * 2), directed=False)[1]
+def escapes(space: Space, balancer: Balancer, origin: int, goal: int) -> bool:
+    """Whether the passage from one state to another is frequent enough not to underflow."""
+    labels, _, _ = _classes(space)
+    members = labels == labels[goal]
+    members[goal] = False
+    if not members[origin]:
+        return True
+    return bool(balancer.solve(_restrict(space, members, restart=origin))[-1] > UNDERFLOW)
 
 
 def _classes(space: Space) -> tuple[Integers, np.ndarray, np.ndarray]:
@@ -90,15 +93,17 @@ def _classes(space: Space) -> tuple[Integers, np.ndarray, np.ndarray]:
     return labels, closed, leaky
 
 
-def _restrict(space: Space, members: np.ndarray, restart: bool = False) -> Graph:
-    """The chain on these states. With `restart`, edges to others lead back to the first state."""
+def _restrict(space: Space, members: np.ndarray, restart: int | None = None) -> Graph:
+    """The chain on these states. Edges to others are dropped, or lead back to state `restart`."""
     count = np.count_nonzero(members)
     number = np.full(len(members) + 1, -1, np.int32)
-    number[:-1] = np.where(members, np.cumsum(members) - 1, count if restart else -1)
+    number[:-1] = np.where(members, np.cumsum(members) - 1, -1 if restart is None else count)
     targets = number[space.targets]
     kept = members[space.sources] & (targets >= 0) & (space.sources != space.targets)
     sources, targets, rates = number[space.sources[kept]], targets[kept], space.rates[kept]
-    if restart:
-        sources, targets = np.append(sources, np.int32(count)), np.append(targets, np.int32(0))
+    if restart is not None:
+        sources, targets = np.append(sources, np.int32(count)), np.append(targets, number[restart])
         rates = np.append(rates, rates.max())
-    return Graph(space.states[members], space.chain.steps, sources, targets, rates, int(restart))
+    return Graph(
+        space.states[members], space.chain.steps, sources, targets, rates, int(restart is not None)
+    )

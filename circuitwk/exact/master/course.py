@@ -10,7 +10,7 @@ from circuitwk.exact.master.events import Events
 from circuitwk.exact.master.moments import moments, observe, reported, undefined_warnings
 from circuitwk.exact.master.propagate import Propagator, Step, make_propagator
 from circuitwk.exact.master.region import hull
-from circuitwk.exact.master.rows import distinct
+from circuitwk.exact.master.rows import distinct, totals
 from circuitwk.exact.master.size import (
     DEFAULT_TOLERANCE,
     MOST_STATES,
@@ -116,7 +116,7 @@ class _Course:
         time = max(self.time, min(self.events.next_time(), self.time * (1 + 1e-15)))
         moved = self.events.fire(self.states[occupied], held[:, occupied], time)
         self.states, group = distinct(moved)
-        self.probability = np.bincount(group, self.probability[occupied])
+        self.probability = totals(group, self.probability[occupied])
         self.chain = make_chain(self.chain.circuit, self.events.values)
         self._propagator = self._resting = None
 

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from circuitwk.exact.cache import load_kernels
 from circuitwk.exact.master.direct import Graph, eliminate
-from circuitwk.exact.master.rows import codes
+from circuitwk.exact.master.rows import codes, totals
 from circuitwk.support import progress
 from circuitwk.support.frozen import Floats
 
@@ -43,7 +43,7 @@ class _Level:
 class _Lumping:
     """The group of each state, the edges between groups, and which of them each edge adds to."""
 
-    group: NDArray[np.int32]
+    group: NDArray[Any]
     first: Unsigned
     sources: Unsigned
     edge: Unsigned
@@ -129,7 +129,7 @@ def _eliminate(level: _Level) -> Floats:
 
 def _restrict(level: _Level, x: Floats, lumping: _Lumping) -> tuple[_Level, Floats, Floats]:
     """The chain of the groups, their probabilities, and each state's share of its group's."""
-    lumped = np.bincount(lumping.group, x)
+    lumped = totals(lumping.group, x)
     share = x / lumped[lumping.group]
     rates, leaving = np.zeros(len(lumping.sources)), np.full(len(lumped), _LEAST)
     _kernels().restrict(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from circuitwk.support.frozen import Integers
+from circuitwk.support.frozen import Floats, Integers
 
 
 def codes(rows: Integers) -> Integers:
@@ -21,6 +21,11 @@ def distinct(rows: Integers) -> tuple[Integers, Integers]:
     """The distinct rows in sorted order, and which of them each row is."""
     _, first, group = np.unique(codes(rows), return_index=True, return_inverse=True)
     return rows[first], group
+
+
+def totals(group: Integers, values: Floats) -> Floats:
+    """The sum of the values in each group."""
+    return np.asarray(np.bincount(group, values), float)
 
 
 def find(rows: Integers, table: Integers) -> Integers:

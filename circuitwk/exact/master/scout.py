@@ -55,10 +55,13 @@ def _scatter(chain: Chain) -> Floats:
     scale = np.geomspace(1, 1e5, _SCOUTS) + places.max()
     for _ in range(min(4 + 3 * len(chain.drifts), 40)):
         chances = (_rates(chain, places) > 0) * random.random((_SCOUTS, len(chain.drifts)))
-        step = chain.drifts[chances.argmax(axis=1)] * chances.any(axis=1)[:, None]
+        chosen = chances.argmax(axis=1)
+        step = chain.drifts[chosen] * (chances.max(axis=1, keepdims=True) > 0)
         room = np.where(step < 0, places / -step, np.inf).min(axis=1)
-        times = np.minimum(room, scale) * random.random(_SCOUTS) ** 0.5
-        places[1:] += (times[:, None] * step)[1:]
+        jump = (np.minimum(room, scale) * random.random(_SCOUTS) ** 0.5)[:, None] * step
+        # A reaction cannot carry on to where its rate is zero.
+        stopped = _rates(chain, places + jump)[np.arange(_SCOUTS), chosen] == 0
+        places[1:] += (jump * ~stopped[:, None])[1:]
     return places
 
 

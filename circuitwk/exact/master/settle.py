@@ -6,7 +6,7 @@ import numpy as np
 
 from circuitwk.exact.master.balance import Balancer
 from circuitwk.exact.master.chain import Chain
-from circuitwk.exact.master.classes import UNDERFLOW, LongRun, around_seed, from_start, pieces
+from circuitwk.exact.master.classes import UNDERFLOW, LongRun, around_seed, escapes, from_start
 from circuitwk.exact.master.fates import sole_fate
 from circuitwk.exact.master.region import Region, box, hull
 from circuitwk.exact.master.size import Guess, check_size, too_large
@@ -19,6 +19,7 @@ from circuitwk.support.frozen import Floats, Integers
 _MOST_ROUNDS = 60
 _USELESS = 0.05
 _ROUGH = 1e-3
+_FEW = 1000
 _ENOUGH_TO_SEE_A_RUNAWAY = 20_000
 
 
@@ -42,16 +43,17 @@ class Settler:
 
     def settle(self, warm: Guess | None) -> Settled:
         """`warm` is a better guess, which may only choose where the growth begins."""
-        guess = self.guess
-        at_start = explore(self.chain, self.start[None], box(self.start[:-1] - 1.0), 1)
-        if at_start is not None:
-            at_start.check_rates(np.ones(1), 0)
-        if len(guess.peaks) <= 1:
-            peak = guess.peaks[0] if guess.peaks else self.start[:-1].astype(float)
-            home = sole_fate(self.chain, self.start, peak)
-            if home is not None and (settled := self._around(home, warm or guess)):
-                return settled
-        return self._everywhere()
+        chain, start = self.chain, self.start[None]
+        if alone := explore(chain, start, box(np.full(start.size - 1, -1.0)), 1):
+            alone.check_rates(np.ones(1), 0)
+        if whole := explore(
+            chain, start, box(np.full(start.size - 1, np.inf)), min(_FEW, self.most)
+        ):
+            run = from_start(whole, self.balancer)
+            return self._finish(self._parts(whole, run)[-1], 0.0, run, self._weighed(whole, run))
+        home = sole_fate(chain, self.guess)
+        settled = None if home is None else self._around(home, warm or self.guess)
+        return settled or self._everywhere()
 
     def _explore(self, seed: Integers, region: Region) -> Space | None:
         space = explore(self.chain, seed[None], region, self.most, self.expected)
@@ -103,15 +105,14 @@ class Settler:
                 break
             self.balancer.aim_at(tolerance)
             run = from_start(space, self.balancer)
-            weights = [weight for weight in (run.passage, run.weight) if weight is not None]
-            parts = [self._assess(space, weight, run) for weight in weights]
+            parts = self._parts(space, run)
             error = sum(part.error for part in parts)
             if len(run.blocked):
                 parts[-1], moved = _compare(parts[-1], last)
                 error = max(error, moved)
             last = parts[-1]
             if error <= tolerance:
-                return self._finish(last, error, run, run.weighed and self._linked(space, run))
+                return self._finish(last, error, run, self._weighed(space, run))
             highest = self._wider(highest, space.ends(run.blocked)[:, :-1].max(axis=0), parts)
         return self._give_up(last, error)
 
@@ -123,6 +124,11 @@ class Settler:
             if part.piled_up:
                 wanted.append(2 * highest * (part.blame @ (part.beyond > highest) > 0.1))
         return np.max(wanted, axis=0)
+
+    def _parts(self, space: Space, run: LongRun) -> list[Truncation]:
+        """The way to the long run, if there is one, and then the long run itself."""
+        weights = [weight for weight in (run.passage, run.weight) if weight is not None]
+        return [self._assess(space, weight, run) for weight in weights]
 
     def _assess(self, space: Space, weight: Floats, run: LongRun) -> Truncation:
         truncation = assess(space, weight, run.blocked, self.tolerance)
@@ -141,14 +147,17 @@ class Settler:
                 f"Give '{name}' a removal that keeps up, or follow a time course with --until.",
             )
 
-    def _linked(self, space: Space, run: LongRun) -> bool:
-        """False if the probability underflows on the way from one peak to another."""
-        if run.passage is not None or len(self.guess.peaks) < 2:
-            return True
-        counts, weight = space.states[space.real, :-1], run.weight[space.real]
-        closest = [np.argmin(np.square(counts - peak).sum(axis=1)) for peak in self.guess.peaks]
-        labels = pieces(space, run.weight > UNDERFLOW)[space.real][closest]
-        return bool(weight[closest].min() > UNDERFLOW and np.all(labels == labels[0]))
+    def _weighed(self, space: Space, run: LongRun) -> bool:
+        """False if a peak may have lost its weight in a valley where the probability underflows."""
+        if run.fates > 1 or len(self.guess.peaks) < 2 or run.weight[space.real].min() > UNDERFLOW:
+            return run.weighed
+        mode = int(np.argmax(run.weight * space.real))
+        for peak in self.guess.peaks:
+            distance = np.square(space.states[:, :-1] - peak).sum(axis=1)
+            closest = int(np.argmin(np.where(space.real, distance, np.inf)))
+            if not escapes(space, self.balancer, closest, mode):
+                return False
+        return True
 
     def _finish(
         self, truncation: Truncation, error: float, run: LongRun, trusted: bool = True

@@ -99,7 +99,7 @@ def _box(chain: Chain, hints: Hints) -> str:
     guess = first_guess(chain, hints, DEFAULT_TOLERANCE)
     check_size(chain, guess, MOST_STATES)
     start = chain.start()
-    home = sole_fate(chain, start, guess.peaks[0]) if len(guess.peaks) == 1 else None
+    home = sole_fate(chain, guess) if guess.peaks else None
     lowest = np.zeros_like(start)
     remark = "The start"
     if home is not None:

@@ -9,7 +9,7 @@ from circuitwk.exact.hints import Hints
 from circuitwk.exact.master.chain import make_chain
 from circuitwk.exact.master.moments import reported, undefined_warnings
 from circuitwk.exact.master.region import corners
-from circuitwk.exact.master.rows import distinct
+from circuitwk.exact.master.rows import distinct, totals
 from circuitwk.exact.master.settle import Settled, Settler
 from circuitwk.exact.master.size import (
     DEFAULT_TOLERANCE,
@@ -125,10 +125,10 @@ def _visible(found: Truncation, species: int) -> tuple[Integers, Floats]:
     if species == found.counts.shape[1]:
         return states, found.probability
     states, group = distinct(states)
-    return states, np.bincount(group, found.probability)
+    return states, totals(group, found.probability)
 
 
 def _marginal(counts: Integers, probability: Floats) -> Marginal:
     lowest = counts.min()
-    summed = np.bincount(counts - lowest, probability)
+    summed = totals(counts - lowest, probability)
     return Marginal(lowest + np.arange(len(summed)), summed)

@@ -1,4 +1,7 @@
-"""A circuit as SBML Level 3, in molecules and the circuit's time unit."""
+"""A circuit as SBML Level 3, in molecules and the circuit's time unit.
+
+Parameters keep the numbers that users know them by, and formulas hold the factors of their units.
+"""
 
 import math
 import re
@@ -14,7 +17,6 @@ from circuitwk.formats.sbml import dialect
 from circuitwk.formats.sbml.nodes import Nodes
 from circuitwk.formats.translate.algebra import powers
 from circuitwk.model.circuit import Circuit
-from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import (
     Count,
     Expr,
@@ -23,6 +25,7 @@ from circuitwk.model.expression import (
     Time,
     call,
     map_leaves,
+    mul,
     parameters_in,
     species_in,
 )
@@ -56,8 +59,10 @@ class _Writer:
         self.model = self.document.createModel()
         self.assigned = {target.name for event in network.events for target, _ in event.assignments}
         self.following = set(self.assigned)
-        self.hidden: dict[str, Expr] = {}
-        """What stands in the place of each parameter that the expansion made."""
+        self.stand_ins: dict[str, Expr] = {}
+        """Each parameter in molecules and the time unit, from those that the file has."""
+        self.worth: dict[str, float] = {}
+        """The same for one of each parameter's declared unit."""
         self.definitions: dict[str, Expr] = {}
         for parameter in network.parameters:
             self._define(parameter)
@@ -78,7 +83,7 @@ class _Writer:
         self._parameters()
         for output in network.outputs:
             self._variable(output.name, constant=False)
-            self._rule(output.name, output.value)
+            self._rule(output.name, self._plain(output.value))
         for position, reaction in enumerate(network.reactions, 1):
             self._reaction(reaction, position)
         for position, event in enumerate(network.events):
@@ -102,21 +107,30 @@ class _Writer:
         return str(libsbml.writeSBMLToString(self.document))
 
     def _define(self, parameter: Parameter) -> None:
-        """Keep a definition if it is in force and has other parameters in it."""
-        name, values = parameter.name, self.circuit._values
+        """A definition that reads no other parameter is only a default, which may have been set."""
+        name, value = parameter.name, self.circuit._values[parameter.name]
         definition = self._plain(parameter.definition)
         reads = parameters_in(definition)
-        in_force = math.isclose(evaluate(definition, values), values[name], rel_tol=1e-12)
-        if in_force and not self.following.isdisjoint(reads):
+        if not self.following.isdisjoint(reads):
             self.following.add(name)
         if parameter.hidden:
-            self.hidden[name] = definition if name in self.following else Number(values[name])
-        elif in_force and reads:
-            self.definitions[name] = definition
+            self.stand_ins[name] = definition if name in self.following else Number(value)
+            return
+        self.worth[name] = self._worth(parameter)
+        self.stand_ins[name] = _scaled(Param(name), self.worth[name])
+        if reads:
+            self.definitions[name] = _scaled(definition, 1 / self.worth[name])
+
+    def _worth(self, parameter: Parameter) -> float:
+        name, circuit = parameter.name, self.circuit
+        if not parameter.unit:
+            return 1.0
+        circuit = circuit if circuit.parameters[name] else circuit.set({name: 1})
+        return circuit._values[name] / circuit.parameters[name]
 
     def _plain(self, expr: Expr) -> Expr:
         return map_leaves(
-            expr, lambda leaf: self.hidden.get(leaf.name, leaf) if isinstance(leaf, Param) else leaf
+            expr, lambda leaf: self.stand_ins[leaf.name] if isinstance(leaf, Param) else leaf
         )
 
     def _units(self, seconds: float | None) -> None:
@@ -187,15 +201,11 @@ class _Writer:
                 )
 
     def _parameter(self, parameter: Parameter) -> None:
-        name, value = parameter.name, self.circuit._values[parameter.name]
-        element = self._variable(name, name not in self.following, parameter.description)
-        element.setValue(value)
-        if not math.isclose(value, self.circuit.parameters[name], rel_tol=1e-12):
-            self.notes.add(
-                "These parameters are converted from their declared units to molecules and the "
-                "time unit: {}.",
-                name,
-            )
+        name, unit = parameter.name, parameter.unit and f"[{parameter.unit}]"
+        element = self._variable(
+            name, name not in self.following, f"{parameter.description} {unit}"
+        )
+        element.setValue(self.circuit.parameters[name])
         if name in self.following - self.assigned:
             self._rule(name, self.definitions[name])
         elif name in self.definitions:
@@ -211,13 +221,13 @@ class _Writer:
 
     def _identify(self, element: Any, name: str, description: str) -> None:
         element.setId(self.ids[name])
-        if description:
+        if description.strip():
             element.setName(_text(description))
 
     def _rule(self, name: str, formula: Expr) -> None:
         rule = self.model.createAssignmentRule()
         rule.setVariable(self.ids[name])
-        rule.setMath(self.nodes.number(self._plain(formula)))
+        rule.setMath(self.nodes.number(formula))
 
     def _reaction(self, reaction: Reaction, position: int) -> None:
         element = self.model.createReaction()
@@ -258,7 +268,16 @@ class _Writer:
         for target, value in event.assignments:
             assignment = element.createEventAssignment()
             assignment.setVariable(self.ids[target.name])
-            assignment.setMath(self.nodes.number(self._plain(value)))
+            declared = _scaled(self._plain(value), 1 / self.worth.get(target.name, 1.0))
+            assignment.setMath(self.nodes.number(declared))
+
+
+def _scaled(expr: Expr, factor: float) -> Expr:
+    """A whole divisor is written as one, so that 30 minutes are exactly half an hour."""
+    divisor = round(1 / factor) if 1e-9 < factor <= 1.5 else 0
+    if not math.isclose(divisor * factor, 1, rel_tol=1e-13):
+        return mul(expr, Number(factor))
+    return expr if divisor == 1 else call("div", expr, Number(divisor))
 
 
 def _sid(name: str) -> str:

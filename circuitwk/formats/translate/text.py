@@ -94,8 +94,9 @@ class _Translator:
             meaning = f"{10**digits:,} molecules, which makes its conserved totals whole"
         self.notes.add(
             f"The model has no unit of substance, so an amount of 1 was read as {meaning}. The "
-            "linear Fano factors do not depend on that, but counts and exact results do: to "
-            f"change it, set {self.scale.name}."
+            "linear Fano factors do not depend on that, but counts and exact results do. If "
+            f'its numbers are concentrations, set "{self.scale.name}=1 nM" or the like, and a '
+            "volume."
         )
 
     def _conserved_fractions(self) -> list[float]:

@@ -1,10 +1,17 @@
 """A document's parts as HTML. All text is escaped here."""
 
 import html
+import math
+import re
 from collections.abc import Iterable, Sequence
 
 from circuitwk.report.document import Table
 from circuitwk.support.errors import printable
+
+_LONG = 21
+_LINE = 104
+"""The characters that fit across the page."""
+_COMMAND = re.compile(r"`([^`]+)`")
 
 
 def escape(text: str) -> str:
@@ -22,8 +29,12 @@ def wrap(name: str, parts: Iterable[str], kind: str = "") -> str:
     return f"<{name}{attribute}>{inside}</{name}>" if inside else ""
 
 
+def paragraph(text: str, kind: str = "") -> str:
+    return wrap("p", [_COMMAND.sub(r"<code>\1</code>", escape(text))], kind)
+
+
 def blocks(parts: Iterable[str | Table]) -> list[str]:
-    return [element("p", part) if isinstance(part, str) else _table(part) for part in parts]
+    return [paragraph(part) if isinstance(part, str) else _table(part) for part in parts]
 
 
 def warnings(texts: Sequence[str]) -> str:
@@ -37,9 +48,21 @@ def _table(table: Table) -> str:
         return f"<tr>{''.join(_cell(name, text, align) for text, align in pairs)}</tr>"
 
     head = wrap("thead", [row(table.header, "th")]) if table.header else ""
-    body = wrap("tbody", (row(cells, "td") for cells in table.rows))
-    whole = wrap("div", [wrap("table", [head, body])], "cw-table")
+    bodies = (wrap("tbody", (row(cells, "td") for cells in part)) for part in _columns(table))
+    whole = wrap("div", (wrap("table", [head, body]) for body in bodies), "cw-table")
     return whole + element("p", table.footnote, "cw-note")
+
+
+def _columns(table: Table) -> list[tuple[tuple[str, ...], ...]]:
+    """The rows of a long and narrow table, in parts that can stand side by side."""
+    rows = table.rows
+    if len(rows) <= _LONG:
+        return [rows]
+    width = sum(
+        max(map(len, column)) + 2 for column in zip(table.header or rows[0], *rows, strict=True)
+    )
+    length = math.ceil(len(rows) / max(1, min(3, _LINE // width)))
+    return [rows[start : start + length] for start in range(0, len(rows), length)]
 
 
 def _cell(name: str, text: str, align: str) -> str:

@@ -10,7 +10,7 @@ from circuitwk.report.html.markup import element, wrap
 from circuitwk.report.plots import draw
 from circuitwk.report.plots.analysis import Pictures
 from circuitwk.report.plots.diagram import Diagram
-from circuitwk.report.plots.sheet import alone
+from circuitwk.report.plots.sheet import alone, without_heading
 from circuitwk.report.plots.style import Picture
 from circuitwk.studies.results import Analysis, Listing
 
@@ -22,7 +22,7 @@ def fragment(subject: object) -> str:
     report = describe(subject)
     parts = [
         element("h3", report.title),
-        element("p", report.lead),
+        markup.paragraph(report.lead),
         markup.warnings(getattr(subject, "warnings", ())),
         wrap("div", _images(subject)),
         *(_folding(each, place < _OPEN_SECTIONS) for place, each in enumerate(report.sections)),
@@ -39,7 +39,7 @@ def _images(subject: object) -> list[str]:
         pictures = Pictures(subject)
         panels = [pictures.diagram.panel(), *pictures.scale()]
     else:
-        figure = draw(subject)
+        figure = without_heading(draw(subject))
         return [_image(figure, f"A plot of this {type(subject).__name__}")]
     return [_image(alone(panel), f"{panel.title}. {panel.caption}") for panel in panels]
 

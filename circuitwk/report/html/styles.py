@@ -4,7 +4,8 @@ background, so that they touch nothing else and suit a light or a dark theme."""
 SHARED = """\
 .cw-report { line-height: 1.5; overflow-wrap: break-word; }
 .cw-report p { margin: .6em 0; max-width: 48em; }
-.cw-report .cw-table { overflow: auto; margin: .6em 0; }
+.cw-report .cw-table { display: flex; flex-wrap: wrap; align-items: flex-start; gap: .6em 2em;
+  overflow: auto; margin: .6em 0; }
 .cw-report .cw-table table { border-collapse: collapse; margin: 0; table-layout: auto;
   font-size: .93em; font-variant-numeric: tabular-nums; }
 .cw-report .cw-table th, .cw-report .cw-table td { padding: .2em .6em; text-align: left;
@@ -36,7 +37,7 @@ h2 { margin: 2rem 0 .6rem; padding-bottom: .25rem; font-size: 1.2rem;
 .cw-report .verdict { max-width: none; padding: .8rem 1rem; font-size: 1.1rem;
   border-left: 4px solid #0072b2; background: #eef6fb; }
 .row { display: flex; flex-wrap: wrap; gap: 0 2rem; }
-header + .row { margin-top: 1rem; align-items: flex-end; }
+header + .row { margin-top: 1rem; align-items: center; }
 .row > * { flex: 1 1 25rem; min-width: 0; }
 .row > .wide { flex-basis: 100%; }
 .cw-bar { font-size: 0; }

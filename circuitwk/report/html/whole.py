@@ -35,7 +35,7 @@ def page(analysis: Analysis) -> str:
         titles.RESPONSE: pictures.matrix(),
         appendix.REDUCTION: pictures.reduction(),
     }
-    heading = [element("h1", report.title), element("p", report.lead, "verdict")]
+    heading = [element("h1", report.title), markup.paragraph(report.lead, "verdict")]
     body = [
         wrap("header", [*heading, markup.warnings(analysis.warnings)]),
         wrap("div", _figures(overview, numbers), "row"),

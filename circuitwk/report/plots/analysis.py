@@ -1,7 +1,5 @@
 """The pictures of an analysis. The plot takes the most telling six, and the page takes all."""
 
-from functools import cached_property
-
 from circuitwk.report.content.exact import roles_first
 from circuitwk.report.plots import dynamics, filtering, ranking, stationary, style
 from circuitwk.report.plots.diagram import Diagram
@@ -21,12 +19,7 @@ class Pictures:
         self._analysis = analysis
         self._circuit = analysis.circuit
         self._filter = analysis.filter
-
-    @cached_property
-    def diagram(self) -> Diagram:
-        state = self._analysis.steady_state
-        counts = state and {**state, **self._analysis.noise_means}
-        return Diagram(self._circuit, counts, self._filter.mediator if self._filter else None)
+        self.diagram = Diagram(analysis.circuit, analysis)
 
     def scale(self) -> list[Panel]:
         found, exact = self._filter, self._analysis.exact
@@ -57,7 +50,7 @@ class Pictures:
             return []
         curves = found.in_frequency()
         return [
-            filtering.in_time(circuit, found),
+            filtering.in_time(circuit, found, curves),
             filtering.spectra(circuit, found, curves),
             filtering.magnitude(circuit, curves),
             filtering.phase(circuit, curves),

@@ -20,7 +20,7 @@ from circuitwk.support.progress import checkpoint
 
 _MOST_LABELS = 26
 _MATRIX_SIZES = range(6, 501)
-_PERIODS = 6
+_PERIODS = 5
 _MOST_STEPS = 6000
 _MOST_CURVES = 4
 _MOST_INTEGRATED = 300
@@ -61,7 +61,7 @@ def matrix(circuit: Circuit, response: Mapping[str, Mapping[str, float]]) -> Pan
         ).minorticks_off()
 
     caption = "A cell is blue if the column speeds up the row's growth, and red if it slows it."
-    return Panel("The whole G-matrix", draw, caption, (6.4, 5.2))
+    return Panel("The whole G-matrix", draw, caption, (5.3, 4.4))
 
 
 def orbit(circuit: Circuit, names: Sequence[str]) -> Panel | None:
@@ -74,7 +74,9 @@ def orbit(circuit: Circuit, names: Sequence[str]) -> Panel | None:
     time, counts = _integrated(landscape.circuit, landscape.relaxation_time)
     every = dict(zip(circuit.species, counts.T, strict=False))
     ranked = sorted(names, key=lambda name: (name != circuit.target, -every[name].max()))
-    curves = {name: every[name] for name in ranked[:_MOST_CURVES]}
+    floor = 0.1 * max(every[name].max() for name in names)
+    shown = [name for name in ranked if name == circuit.target or every[name].max() >= floor]
+    curves = {name: every[name] for name in shown[:_MOST_CURVES]}
     if time[-1] < 2 * landscape.relaxation_time:
         return None
 

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from circuitwk.linear.results import Filter, LinearNoise
 from circuitwk.model.circuit import Circuit
 from circuitwk.report.plots import style
-from circuitwk.report.plots.sheet import Panel
+from circuitwk.report.plots.sheet import PANEL, Panel
+from circuitwk.support.frozen import Floats
 
 if TYPE_CHECKING:
     from circuitwk.linear.curves import FrequencyCurves
@@ -16,10 +17,28 @@ if TYPE_CHECKING:
 _ACTUAL: dict[str, Any] = {"color": style.LINEAR, "label": "H, this circuit"}
 _BEST: dict[str, Any] = {"color": style.OPTIMUM, "linestyle": "--", "label": "Hₒₚₜ, the optimum"}
 _DASHES = ("-", "--", "-.", ":")
+_TALL = (PANEL[0], PANEL[1] + 0.4)
 
 
-def in_time(circuit: Circuit, found: Filter) -> Panel:
-    curves = found.in_time()
+def _times(found: Filter, curves: "FrequencyCurves") -> tuple[Floats, bool]:
+    """Times that resolve both filters, and whether they need a logarithmic axis.
+
+    Even steps over a slow tail could miss a fast spike altogether, so the bandwidth decides.
+    """
+    even = found.times()
+    sizes = [np.abs(h) for h in (curves.h, curves.h_opt) if h is not None]
+    fastest = max(curves.omega[size > 0.1 * size.max()].max(initial=0.0) for size in sizes)
+    if fastest * even[1] <= 1:
+        return even, False
+    starts = 10.0 ** np.arange(np.floor(np.log10(0.3 / fastest)), np.log10(even[-1]))
+    # Even steps within a decade share one matrix exponential.
+    times = np.outer(starts, np.linspace(1, 10, 45, endpoint=False)).ravel()
+    return times[times <= even[-1]], True
+
+
+def in_time(circuit: Circuit, found: Filter, in_frequency: "FrequencyCurves") -> Panel:
+    times, logarithmic = _times(found, in_frequency)
+    curves = found.in_time(times)
 
     def draw(axes: Axes) -> None:
         axes.axhline(0, color=style.GREY, linewidth=0.6)
@@ -27,13 +46,15 @@ def in_time(circuit: Circuit, found: Filter) -> Panel:
             if values is not None:
                 axes.plot(curves.time, values, **look)
         axes.margins(x=0)
+        if logarithmic:
+            style.logarithmic(axes.xaxis)
         axes.set_xlabel(style.time_label(circuit))
         axes.set_ylabel(f"H(t) (1/{style.time_unit(circuit)})")
         axes.legend()
 
     caption = (
         f"The weight that the feedback gives to fluctuations of {found.target} this long ago. "
-        "The closer the solid curve is to the dashed one, the less noise is left."
+        "The closer H (solid) is to H_opt (dashed), the less noise is left."
     )
     return Panel("The filter in time", draw, caption)
 
@@ -60,7 +81,7 @@ def phase(circuit: Circuit, curves: "FrequencyCurves") -> Panel:
         for values, look in ((curves.h, _ACTUAL), (curves.h_opt, _BEST)):
             if values is not None:
                 passed = np.abs(values) > 1e-3 * np.abs(values).max()
-                lag = np.degrees(np.unwrap(np.angle(values[passed])))
+                lag = np.degrees(np.unwrap(np.angle(values[passed] / 1j))) + 90
                 axes.plot(curves.omega[passed], lag, **look)
         frequency_axis(axes, circuit)
         axes.set_ylabel("Phase lag of H(ω) (degrees)")
@@ -87,9 +108,11 @@ def spectra(circuit: Circuit, found: Filter, curves: "FrequencyCurves") -> Panel
 
     caption = (
         f"The signal is how {found.target} would fluctuate without feedback, and the noise is the "
-        f"error with which {found.mediator} senses it. Feedback can push the output below the "
-        "signal only where the signal stands out from the noise."
+        f"error with which {found.mediator} senses it. Feedback helps most where the signal "
+        "stands out from the noise."
     )
+    if found.fano_open_loop is None:
+        caption += " This circuit has no stable open loop, so its signal is only a formal one."
     return Panel("Spectra", draw, caption)
 
 
@@ -117,13 +140,13 @@ def effective_response(circuit: Circuit, found: Filter, curves: "FrequencyCurves
         frequency_axis(axes, circuit)
         _decades(axes)
         axes.set_ylabel(f"|Effective G| (1/{style.time_unit(circuit)})")
-        axes.legend(ncols=2)
+        style.legend_below(axes, axes.get_lines())
 
     caption = (
         "The size of the four responses once all other species are folded in. One that falls "
         "with frequency passes through slower species."
     )
-    return Panel("Effective responses", draw, caption)
+    return Panel("Effective responses", draw, caption, _TALL)
 
 
 def effective_noise(circuit: Circuit, found: Filter, curves: "FrequencyCurves") -> Panel:
@@ -141,13 +164,13 @@ def effective_noise(circuit: Circuit, found: Filter, curves: "FrequencyCurves") 
         frequency_axis(axes, circuit)
         _decades(axes)
         axes.set_ylabel(f"Spectrum (molecules²/{style.time_unit(circuit)})")
-        axes.legend()
+        style.legend_below(axes, axes.get_lines())
 
     caption = (
         "The noises that drive the two species. A flat line is white noise; a step is noise "
         "handed on by a species that was folded in."
     )
-    return Panel("Effective noises", draw, caption)
+    return Panel("Effective noises", draw, caption, _TALL)
 
 
 def frequency_axis(axes: Axes, circuit: Circuit) -> None:
@@ -165,9 +188,10 @@ def spectrum_axes(axes: Axes, circuit: Circuit, top: float = np.inf) -> None:
 
 def _decades(axes: Axes, top: float = np.inf) -> None:
     """A logarithmic y-axis that ends at `top`, and does not follow a tail down for ever."""
-    values = np.array([line.get_ydata() for line in axes.lines], dtype=float)
-    values = values[np.isfinite(values) & (values > 0) & (values <= top)]
-    if len(values):
-        low = max(values.min(), 1e-9 * values.max())
-        axes.set_ylim(low / 2.5, values.max() * 2.5)
+    curves = [np.asarray(line.get_ydata(), dtype=float) for line in axes.lines]
+    curves = [seen for y in curves if len(seen := y[np.isfinite(y) & (y > 0) & (y <= top)])]
+    if curves:
+        peaks = [y.max() for y in curves]
+        low = max(min(y.min() for y in curves), 1e-5 * min(peaks))
+        axes.set_ylim(low / 2.5, max(peaks) * 2.5)
         style.logarithmic(axes.yaxis)

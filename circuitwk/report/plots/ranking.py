@@ -38,7 +38,9 @@ def scale(target: str, circuit_bars: Sequence[Bar], wk: float | None, lvp: float
 
     caption = "Shorter bars mean less noise."
     if wk is not None:
-        caption += " The green band ends at the optimum: better feedback could remove the rest."
+        caption += (
+            " The green band ends at the optimum: the best linear feedback would remove the rest."
+        )
     title = "Distance from the optimum" if wk is not None else "Noise"
     return Panel(title, draw, caption, _size(len(bars)))
 

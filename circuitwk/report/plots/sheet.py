@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from matplotlib.axes import Axes
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from circuitwk.report.plots.style import GREY, Picture, clipped, literal, styled
 from circuitwk.support.errors import printable
@@ -18,6 +19,8 @@ _SINGLE: Size = (6.6, 4.2)
 _MARGIN = 0.12
 _TITLE_HEIGHT = 0.44
 _LINE_HEIGHT = 0.2
+_AROUND_AXES = 0.9
+"""What a panel's title, ticks and labels take from its width or height."""
 _LETTERS_PER_INCH = 12.5
 _MOST_LINES = 8
 
@@ -48,10 +51,11 @@ def sheet(title: str, lead: str, panels: Sequence[Panel], banner: Panel | None =
     rows = math.ceil(len(panels) / columns)
     least = _SINGLE if len(panels) == 1 and banner is None else PANEL
     cell = [max(sides) for sides in zip(least, *(panel.size for panel in panels), strict=True)]
-    width = max(_SINGLE[0], columns * cell[0], banner.size[0] + 2 * _MARGIN if banner else 0)
-    heights = [*([banner.size[1] + 0.3] if banner else []), *[cell[1]] * rows]
+    width = max(_SINGLE[0], columns * cell[0], banner.size[0] + _AROUND_AXES if banner else 0)
+    heights = [*([banner.size[1]] if banner else []), *[cell[1] - _AROUND_AXES] * rows]
+    height = rows * cell[1] + (banner.size[1] + _TITLE_HEIGHT if banner else 0)
     with styled():
-        figure = _headed(title, lead, (width, sum(heights)))
+        figure = _headed(title, lead, (width, height))
         grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
         first = columns if banner else 0
         placed = [(panel, grid[first + place]) for place, panel in enumerate(panels)]
@@ -67,7 +71,9 @@ def _headed(title: str, lead: str, room: Size) -> Picture:
     width, letters = room[0], int(room[0] * _LETTERS_PER_INCH)
     heading = clipped(title, int(0.8 * letters))
     size = min(14.0, 95 * (width - 2 * _MARGIN) / max(len(heading), 1))
-    lines = textwrap.wrap(printable(lead), letters, max_lines=_MOST_LINES, placeholder=" …")
+    lines = textwrap.wrap(
+        printable(lead).replace("`", "'"), letters, max_lines=_MOST_LINES, placeholder=" …"
+    )
     height = room[1] + _TITLE_HEIGHT + _LINE_HEIGHT * len(lines) + 0.05
     figure = Picture(figsize=(width, height))
     figure.set_layout_engine("constrained", rect=(0, 0, 1, room[1] / height))
@@ -77,6 +83,17 @@ def _headed(title: str, lead: str, room: Size) -> Picture:
     figure.text(
         left, 1 - _TITLE_HEIGHT / height, text, size=10, color=GREY, va="top", linespacing=1.4
     )
+    return figure
+
+
+def without_heading(figure: Picture) -> Picture:
+    """A sheet for a place that has the heading's words already."""
+    layout = figure.get_layout_engine()
+    assert isinstance(layout, ConstrainedLayoutEngine)
+    figure.set_figheight(figure.get_figheight() * layout.get()["rect"][3])
+    layout.set(rect=(0, 0, 1, 1))
+    for text in list(figure.texts):
+        text.remove()
     return figure
 
 

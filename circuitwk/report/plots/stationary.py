@@ -35,7 +35,8 @@ class Theory(NamedTuple):
 
 
 def plot(result: Stationary) -> style.Picture:
-    circuit, theory = result.circuit, _theory(result.circuit)
+    circuit = result.circuit
+    theory = _theory(circuit) if result.marginals or result.correlation else None
     extras = []
     if result.correlation is not None:
         name = roles_first(circuit, result.correlation.autocovariance)[0]
@@ -99,6 +100,8 @@ def distribution(result: Stationary, name: str, theory: Theory | None) -> Panel:
             gaussian = np.exp(-0.5 * ((counts - mean) / sd) ** 2) / (sd * math.sqrt(2 * math.pi))
             axes.plot(counts, spacing * gaussian, color=style.LINEAR, label="linear theory")
             top = min(max(top, spacing * gaussian.max()), 2.5 * top)
+        if len(height) == 1:
+            axes.set_xlim(edges[0] - 2, edges[1] + 2)
         axes.set_ylim(0, 1.32 * top)
         style.whole_numbers(axes.xaxis)
         axes.set_xlabel(f"{style.plain(name)} (molecules)")

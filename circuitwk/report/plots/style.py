@@ -151,7 +151,7 @@ def logarithmic(axis: Axis) -> None:
     else:
         within = (1, 2, 3, 5, 7) if decades < 1.2 else (1, 2, 5) if decades < 2.1 else (1,)
         axis.set_major_locator(LogLocator(subs=within, numticks=8))
-    modest = low > 2e-4 and high < 5e4
+    modest = low > 2e-4 and high < 5e4 and decades < 5.5
     axis.set_major_formatter(FuncFormatter(lambda value, _: tick(value, modest)))
     axis.minorticks_off()
 
@@ -176,3 +176,20 @@ def legend(axes: Axes, handles: Sequence[Artist], **options: Any) -> None:
         made = axes.legend(handles, ["-"] * len(handles), **options)
         for text, handle in zip(made.get_texts(), handles, strict=True):
             text.set_text(handle.get_label())
+
+
+def legend_below(axes: Axes, handles: Sequence[Artist]) -> None:
+    """Under the axis label, for curves that may leave no room inside."""
+    columns = 2 if any(len(str(handle.get_label())) > 13 for handle in handles) else 3
+    legend(
+        axes,
+        [handle for column in range(columns) for handle in handles[column::columns]],
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.2,
+        ncols=columns,
+        fontsize=8.5,
+        columnspacing=1.0,
+        handlelength=1.7,
+        handletextpad=0.5,
+    )

@@ -149,14 +149,20 @@ def _rows(
     plan: Plan, points: range, anchor: Anchor, solve: Callable[[LinearStudy, int], Attempt]
 ) -> Iterator[tuple[Row, Attempt | None]]:
     study = _before(plan, points.start, anchor)
+    switches: dict[tuple[object, ...], bool] = {}
     for point in points:
         progress.checkpoint()
         try:
             study = _follow(plan, point, study)
             whole = study
-            if (plan.looks_everywhere or point == points.start) and may_switch(study):
-                whole = linear.study(plan.circuit_at(point))
-                study = _with_other_states(study, whole)
+            if plan.looks_everywhere or point == points.start:
+                wiring = study.stable, study.graph.influences
+                if wiring not in switches:
+                    unsettled = plan.exact != "none" and not study.stable
+                    switches[wiring] = unsettled or may_switch(study)
+                if switches[wiring]:
+                    whole = linear.study(plan.circuit_at(point))
+                    study = _with_other_states(study, whole)
             attempt = None if plan.exact == "none" else solve(whole, point)
             status, reason = _judge(plan, study, attempt)
             fields = vars(assemble(study, attempt, demanded=True))
@@ -186,7 +192,7 @@ def _with_other_states(study: LinearStudy, whole: LinearStudy) -> LinearStudy:
 def _judge(plan: Plan, study: LinearStudy, attempt: Attempt | None) -> tuple[Status, str | None]:
     exact = attempt and attempt.result
     obstacle = study.obstacle.explanation if study.obstacle else None
-    if study.stable is False:
+    if study.stable is False and not (study.obstacle and study.obstacle.kind == "runaway"):
         return "unstable", obstacle
     if study.linear is None and exact is None:
         return "failed", obstacle

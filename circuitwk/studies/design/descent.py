@@ -1,9 +1,10 @@
 """One local search, by SciPy's optimisers.
 
-Least squares first meets any conditions. SLSQP then descends, and is restarted until it gains
-nothing. A simplex takes over where slopes mislead: at a kink, or beside points that do not count.
+Least squares first meets any conditions. SLSQP then descends, and is restarted to see that it
+gains no more. A simplex takes over where slopes mislead: at a kink, or beside points that do not count.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,6 +18,11 @@ from circuitwk.studies.tasks import Common
 from circuitwk.support.frozen import Floats
 
 _FIRST_STEP = 0.1
+_ROUNDS = 3
+_MOST_WASTED = 15
+_FORGIVEN = 2
+"""Wasted trials that each gain makes up for."""
+_SIMPLEX_GAIN = 1e-6
 _PROBES = (1e-2, 1e-4)
 _NEARBY = 2e-4
 _PENALTY = 10.0
@@ -58,6 +64,10 @@ class _Spent(Exception):
     """The search has used all of its evaluations."""
 
 
+class _Stalled(Exception):
+    """A round of SLSQP is getting nowhere."""
+
+
 def descend(start: Start) -> Outcome:
     """What a worker does."""
     return _Descent(start).run()
@@ -67,13 +77,13 @@ class _Descent:
     def __init__(self, start: Start) -> None:
         self._problem, self._most = start.problem.value, start.evaluations
         self._precision = _EXACT if self._problem.exact else _LINEAR
-        if self._problem.conditions:  # or it would chase what their slack allows
-            self._precision = self._precision._replace(gain=10 * SLACK)
         self._evaluate = Evaluator(self._problem)
         self._tried: dict[tuple[float, ...], Point] = {}
         self._best = start.position
         self._path = [self._point(start.position)]
         self._evaluate.settle()
+        self._arrived = False
+        """Whether SLSQP last ended for want of a way down, with the conditions met."""
         self._box = [(0.0, 1.0)] * len(start.position)
 
     def run(self) -> Outcome:
@@ -87,15 +97,22 @@ class _Descent:
             self._meet_conditions()
         if self._rank[0]:
             return False
-        while True:
-            worthwhile = self._rank[1] - self._precision.gain
-            arrived = self._follow_slopes()
-            if self._rank[1] > worthwhile and not self._problem.conditions:
-                self._probe()
-                if self._rank[1] <= worthwhile or self._obstruction():
-                    self._simplex()
-            if self._rank[1] > worthwhile:
-                return arrived or not self._problem.conditions
+        if self._problem.conditions:
+            while self._gains(self._follow_slopes, 10 * SLACK):  # their slack allows smaller gains
+                pass
+            return self._arrived
+        still = any(
+            not self._gains(self._follow_slopes, self._precision.gain) for _ in range(_ROUNDS)
+        )
+        if self._gains(self._probe, self._precision.gain) or not still or self._obstruction():
+            while self._gains(self._simplex, _SIMPLEX_GAIN) and len(self._best) > 1:
+                pass
+        return True
+
+    def _gains(self, method: Callable[[], None], worthwhile: float) -> bool:
+        before = self._rank[1]
+        method()
+        return self._rank[1] < before - worthwhile
 
     def _meet_conditions(self) -> None:
         least_squares(
@@ -108,15 +125,15 @@ class _Descent:
             xtol=1e-10,
         )
 
-    def _follow_slopes(self) -> bool:
-        """Whether SLSQP ended for want of a way down, on a point that meets the conditions."""
+    def _follow_slopes(self) -> None:
         slopes = self._slopes(self._best)
         active: list[int] = []
         for row in range(1, len(slopes)):
             if np.linalg.matrix_rank(slopes[[*active, row]], _FLAT) > len(active):
                 active.append(row)
-        if len(active) == len(self._best) or not slopes[0].any():
-            return True
+        self._arrived = len(active) == len(self._best) or not slopes[0].any()
+        if self._arrived:
+            return
         scale = _FIRST_STEP / np.linalg.norm(slopes[0])  # SLSQP's first step is minus the slope
         conditions = {
             "type": "eq",
@@ -124,17 +141,35 @@ class _Descent:
             "jac": lambda x: self._slopes(x)[active],
         }
         tolerance = _CONDITION_TOLERANCE if active else min(scale * self._precision.noise, 1e-7)
-        found = minimize(
-            lambda x: scale * self._values(x)[0],
-            self._best,
-            jac=lambda x: scale * self._slopes(x)[0],
-            method="SLSQP",
-            bounds=self._box,
-            constraints=[conditions] if active else [],
-            options={"ftol": tolerance, "maxiter": self._most},
-        )
-        met = np.abs(self._values(found.x)[1:]).max(initial=0.0) <= SLACK
-        return bool(met and found.status in (0, _NO_DESCENT))
+        with suppress(_Stalled):
+            found = minimize(
+                self._watched(scale),
+                self._best,
+                jac=lambda x: scale * self._slopes(x)[0],
+                method="SLSQP",
+                bounds=self._box,
+                constraints=[conditions] if active else [],
+                options={"ftol": tolerance, "maxiter": self._most},
+            )
+            met = np.abs(self._values(found.x)[1:]).max(initial=0.0) <= SLACK
+            self._arrived = bool(met and found.status in (0, _NO_DESCENT))
+
+    def _watched(self, scale: float) -> Callable[[Floats], float]:
+        """The objective for one round, which it ends after too many trials that lead nowhere."""
+        wasted, mark = 0, self._rank[1]
+
+        def objective(position: Floats) -> float:
+            nonlocal wasted, mark
+            value = self._values(position)[0]
+            if self._rank[1] < mark - self._precision.gain:
+                wasted, mark = max(wasted - _FORGIVEN, 0), self._rank[1]
+            elif not self._problem.conditions or value > mark + _PENALTY / 2:
+                wasted += 1
+            if wasted > _MOST_WASTED:
+                raise _Stalled
+            return scale * value
+
+        return objective
 
     def _probe(self) -> None:
         """Step each way along each axis, to check that the slopes told the truth."""

@@ -43,7 +43,8 @@ class Store:
         self._file.seek(0)
         lines = iter(lambda: self._file.readline(_LONGEST_LINE), b"")
         first = next(lines, b"")
-        if not first:
+        if not first or (header.startswith(first) and first != header and b",status," in first):
+            self._file.truncate(0)  # new, or torn within its header
             self._write(header)
             return seed
         if _fields(first) != _fields(header) or not first.endswith(b"\n"):

@@ -24,7 +24,7 @@ def may_switch(study: LinearStudy) -> bool:
 
     The signs are sampled at states that spread over decades around the steady state.
     """
-    if not study.stable or study.steady_state is None:
+    if study.stable is None or study.steady_state is None:
         return True
     signs = _signs(study, {**study.steady_state, **study.noise_means})
     cycles = list(islice(nx.simple_cycles(nx.DiGraph(list(signs))), _MOST_CYCLES))

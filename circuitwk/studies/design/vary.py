@@ -38,10 +38,7 @@ def circuit_at(circuit: Circuit, at: Mapping[str, float]) -> Circuit:
     if VOLUME not in at or not _means_volume(circuit, VOLUME):
         return circuit.set(at)
     resized = circuit.with_volume(f"{at[VOLUME]!r} fL")
-    changed = resized.set({name: value for name, value in at.items() if name != VOLUME})
-    if changed._volume != resized._volume:
-        raise InputError("The volume is varied under two names.", remedy="Leave one of them out.")
-    return changed
+    return resized.set({name: value for name, value in at.items() if name != VOLUME})
 
 
 def own_value(circuit: Circuit, name: str) -> float | None:
@@ -182,6 +179,8 @@ def _knobs(circuit: Circuit, vary: Any, example: str) -> list[tuple[_Knob, Any]]
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"'{name}' is varied twice.", remedy="Give its values once.")
+        if VOLUME in names and _means_volume(circuit, VOLUME) and _resizes(circuit, name):
+            raise InputError("The volume is varied under two names.", remedy=f"Leave out '{name}'.")
     return [(_Knob(circuit, name), given) for name, given in zip(names, vary.values(), strict=True)]
 
 
@@ -197,6 +196,15 @@ def _declared_name(circuit: Circuit, given: str) -> str:
 
 def _means_volume(circuit: Circuit, name: str) -> bool:
     return name == VOLUME and name not in circuit.parameters and name not in circuit.species
+
+
+def _resizes(circuit: Circuit, name: str) -> bool:
+    """Whether a parameter has the last word on the volume."""
+    try:
+        resized = circuit.with_volume("1 fL")
+        return resized.set({name: 2 * resized.parameters[name]})._volume != resized._volume
+    except (InputError, KeyError):
+        return False
 
 
 def _femtolitres(circuit: Circuit) -> float:

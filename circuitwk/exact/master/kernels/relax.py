@@ -32,8 +32,8 @@ def pair(first: NDArray, sources: NDArray, rates: NDArray, x: NDArray, group: ND
         strongest = strongest_free = -1.0
         partner = free_partner = state
         for edge in range(first[state], first[state + 1]):
-            source = np.int64(sources[edge])
-            flow = rates[edge] * x[source]
+            source = sources[edge]
+            flow = rates[edge] * x[sources[edge]]
             if flow > strongest:
                 strongest, partner = flow, source
             if flow > strongest_free and group[source] < 0:

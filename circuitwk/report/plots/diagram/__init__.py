@@ -1,7 +1,5 @@
 """The circuit diagram, which needs neither a steady state nor Graphviz."""
 
-from collections.abc import Mapping
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -13,6 +11,7 @@ from circuitwk.report.plots.diagram.pruning import pruned
 from circuitwk.report.plots.diagram.routing import route
 from circuitwk.report.plots.diagram.wiring import Wiring, wire
 from circuitwk.report.plots.sheet import PANEL, Panel, Size
+from circuitwk.studies.results import Analysis
 from circuitwk.support.words import counted
 
 _DETAILED = 6
@@ -26,13 +25,8 @@ _MARGIN = complex(20, 20)
 class Diagram:
     """A circuit laid out in points, ready to be drawn at any size."""
 
-    def __init__(
-        self,
-        circuit: Circuit,
-        state: Mapping[str, float] | None = None,
-        mediator: str | None = None,
-    ) -> None:
-        self.wiring = wiring = pruned(wire(circuit, state, mediator or circuit.mediator))
+    def __init__(self, circuit: Circuit, analysis: Analysis | None = None) -> None:
+        self.wiring = wiring = pruned(wire(circuit, analysis))
         with style.styled():
             detailed = len(wiring.nodes) <= _DETAILED
             self._lines = {node.name: drawing.lines_of(node, detailed) for node in wiring.nodes}

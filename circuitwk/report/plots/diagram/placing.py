@@ -106,7 +106,8 @@ def _spread(points: Points, boxes: Points, pairs: Integers) -> Points:
     """Scale to the boxes, and push apart those that would touch or leave no room for a link."""
     few = len(points) <= _FEW
     room = complex(58, 44) if few else complex(46, 40)
-    step = boxes.mean() + room + (complex(14, 0) if len(points) == 2 else 0)
+    crowding = max(1.0, len(pairs) / (1.5 * len(points))) ** 0.5
+    step = crowding * (boxes.mean() + room) + (14 if len(points) == 2 else 0)
     points = points.real * step.real + 1j * points.imag * step.imag
     linked = np.zeros((len(points), len(points)), dtype=bool)
     linked[pairs[:, 0], pairs[:, 1]] = linked[pairs[:, 1], pairs[:, 0]] = True

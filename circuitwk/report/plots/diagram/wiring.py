@@ -19,6 +19,7 @@ from circuitwk.model.graph import (
     under_negative_feedback,
 )
 from circuitwk.model.network import Network, Reaction
+from circuitwk.studies.results import Analysis
 
 Kind = Literal["activation", "repression", "either", "conversion", "noise"]
 Role = Literal["species", "target", "mediator", "noise", "chain", "void"]
@@ -57,15 +58,20 @@ class Wiring:
     left_out: int = 0
 
 
-def wire(circuit: Circuit, state: Mapping[str, float] | None, mediator: str | None) -> Wiring:
-    """Signs are those at `state`, where there is one and a rate has a slope there."""
-    network = circuit._network
+def wire(circuit: Circuit, analysis: Analysis | None = None) -> Wiring:
+    """An analysis adds its choice of mediator, and gives the signs at its steady state."""
+    network, found = circuit._network, analysis.filter if analysis else None
+    state = None
+    if analysis and analysis.steady_state:
+        state = {**analysis.steady_state, **analysis.noise_means}
+    mediator = (found.mediator if found else None) or circuit.mediator
+    positive = bool(found and found.diagnosis and found.diagnosis.kind == "positive")
     slopes = [dict(_slopes(circuit, reaction.rate, state)) for reaction in network.reactions]
     signed = signed_graph(
         network,
         ((place, name, sign) for place, each in enumerate(slopes) for name, sign in each.items()),
     )
-    loop = _main_loop(signed, circuit.target, mediator)
+    loop = _main_loop(signed, circuit.target, mediator, 1 if positive else -1)
     drawn = (
         link
         for reaction, each in zip(network.reactions, slopes, strict=True)
@@ -145,8 +151,10 @@ def _merged(links: Iterable[Link]) -> list[Link]:
     return list(kept.values())
 
 
-def _main_loop(signed: nx.MultiDiGraph, target: str | None, mediator: str | None) -> Loop | None:
-    """The shortest loop through the target, preferring the mediator's and a negative one."""
+def _main_loop(
+    signed: nx.MultiDiGraph, target: str | None, mediator: str | None, sign: int
+) -> Loop | None:
+    """The shortest loop through the target, preferring the mediator's and one of this sign."""
     start = target or next(iter(under_negative_feedback(signed)), None)
     if start is None:
         cyclic = {
@@ -161,7 +169,9 @@ def _main_loop(signed: nx.MultiDiGraph, target: str | None, mediator: str | None
     if start is None:
         return None
     loops = loops_through(signed, start)
-    return min(loops, key=lambda loop: (mediator not in loop.species, loop.sign), default=None)
+    return min(
+        loops, key=lambda loop: (mediator not in loop.species, loop.sign != sign), default=None
+    )
 
 
 def _marked(links: list[Link], loop: Loop, signed: nx.MultiDiGraph) -> list[Link]:

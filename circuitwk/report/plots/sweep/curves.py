@@ -56,7 +56,7 @@ def _draw(plane: Plane, quantity: Quantity, slices: Sequence[Plane], axes: Axes)
         style.logarithmic(axes.yaxis)
     grid.label_axis(axes.xaxis, plane.x)
     axes.set_ylabel(quantity.label)
-    grid.legend_below(axes, [*handles, *flags])
+    style.legend_below(axes, [*handles, *flags])
 
 
 def _lines(axes: Axes, plane: Plane, series: Series, colours: Sequence[str]) -> None:

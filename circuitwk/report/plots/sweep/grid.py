@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import matplotlib.axis
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
@@ -118,20 +117,3 @@ def span(values: Floats) -> tuple[float, float]:
 
 def sample(label: str, **look: Any) -> Line2D:
     return Line2D([], [], label=label, **look)
-
-
-def legend_below(axes: Axes, handles: Sequence[Line2D]) -> None:
-    """Under the axis label, since a sweep's curves may be anywhere."""
-    columns = 2 if any(len(str(handle.get_label())) > 13 for handle in handles) else 3
-    style.legend(
-        axes,
-        [handle for column in range(columns) for handle in handles[column::columns]],
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        borderaxespad=4.2,
-        ncols=columns,
-        fontsize=8.5,
-        columnspacing=1.0,
-        handlelength=1.7,
-        handletextpad=0.5,
-    )

@@ -83,7 +83,7 @@ def _draw(plane: Plane, number: int, shown: _Map, axes: Axes) -> None:
             handles.append(grid.sample(label, ms=max(5.0, 0.7 * size), mew=0.6, **look))
     grid.label_axis(axes.xaxis, plane.x)
     grid.label_axis(axes.yaxis, plane.y)
-    grid.legend_below(axes, handles)
+    style.legend_below(axes, handles)
 
 
 def _cells(axis: Axis) -> tuple[Floats, Integers]:

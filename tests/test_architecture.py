@@ -1,0 +1,86 @@
+"""The shape of the package: which way imports point, and what is public."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import circuitwk as cw
+
+PACKAGE = Path(cw.__file__).parent
+MAY_IMPORT = {
+    "support": [],
+    "model": ["support"],
+    "language": ["model"],
+    "formats": ["language"],
+    "linear": ["model"],
+    "exact": ["model"],
+    "studies": ["formats", "linear", "exact"],
+    "report": ["studies"],
+    "cli": ["report"],
+}
+
+
+def reachable(package):
+    return {package}.union(*map(reachable, MAY_IMPORT[package]))
+
+
+def imported_packages(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{file} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            continue
+        for top, *rest in (name.split(".") for name in names):
+            if top == "circuitwk":
+                yield rest[0] if rest and rest[0] in MAY_IMPORT else "the top level"
+
+
+def test_every_package_has_a_place_in_the_order():
+    assert {file.parent.name for file in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_point_one_way(package):
+    allowed = reachable(package) | ({"the top level"} if package == "cli" else set())
+    wrong = [
+        f"{file.relative_to(PACKAGE)} imports {name}"
+        for file in (PACKAGE / package).rglob("*.py")
+        for name in imported_packages(file)
+        if name not in allowed
+    ]
+    assert wrong == []
+
+
+def test_public_names_resolve_and_are_documented():
+    manual = (PACKAGE.parent / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in cw.__all__:
+        assert getattr(cw, name).__doc__, name
+        assert re.search(rf"`(cw\.)?{name}\b", manual), name
+    with pytest.raises(AttributeError):
+        cw.analyse  # noqa: B018
+
+
+def test_the_citation_names_this_version():
+    assert f"version: {cw.__version__}\n" in (PACKAGE.parent / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        (["--version"], {"numpy", "scipy", "sympy", "lark"}),
+        (["analyze", "tetr", "--exact", "none"], {"numba", "matplotlib", "libsbml", "distributed"}),
+    ],
+)
+def test_commands_import_only_what_they_need(arguments, unwanted):
+    command = [sys.executable, "-X", "importtime", "-m", "circuitwk", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert imported & unwanted == set()
