@@ -40,6 +40,14 @@ class _Gap(NamedTuple):
         return abs(self.exact - self.linear) / scale if scale else 0.0
 
     @property
+    def extent(self) -> str:
+        """How far off the linear value is, measured from the exact one."""
+        low, high = sorted((abs(self.linear), abs(self.exact)))
+        if high < 2 * low:
+            return f"off by {percent((high - low) / abs(self.exact))}"
+        return f"off by a factor of {figure(high / low, 2)}" if high < 100 * low else "far off"
+
+    @property
     def real(self) -> bool:
         beyond_error = abs(self.exact - self.linear) > _STANDARD_ERRORS * self.error + 1e-9
         return beyond_error and self.size > _AGREEMENT
@@ -69,7 +77,7 @@ def compare(study: LinearStudy, exact: Stationary) -> Comparison:
     if real:
         gap = max(real, key=lambda gap: gap.size)
         cause = _cause(study, exact, gap.species)
-        return Comparison(False, f"The linear theory is off by {percent(gap.size)}: {gap}. {cause}")
+        return Comparison(False, f"The linear theory is {gap.extent}: {gap}. {cause}")
     gap = max(fanos or means, key=lambda gap: gap.size)
     if gap.error > _ROUGH * abs(gap.exact) > 0:
         spread = f"{gap} ± {figure(gap.error, 2)}"

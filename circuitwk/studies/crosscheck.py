@@ -12,6 +12,7 @@ from circuitwk.exact.results import Stationary
 from circuitwk.linear.results import LinearStudy
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies import prepare
+from circuitwk.support import progress
 from circuitwk.support.errors import CircuitwkError, LimitError
 from circuitwk.support.executor import SERIAL, Executor
 
@@ -46,6 +47,7 @@ def attempt(
     """Solve by "cme" or "ssa", or with "auto" by the first of them that is affordable."""
     if study.obstacle and study.obstacle.kind in ("runaway", "time_dependent"):
         return Attempt(reason="There is no stationary distribution for an exact solver to find.")
+    progress.report("Preparing the exact check")
     try:
         circuit, hints = prepare.for_long_run(study.landscape)
     except CircuitwkError as error:

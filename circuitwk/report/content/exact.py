@@ -60,7 +60,7 @@ def describe_stationary(result: Stationary) -> Document:
 
 def describe_course(course: TimeCourse) -> Document:
     single = course.runs == 1
-    picks = np.unique(np.linspace(0, len(course.time) - 1, _TIMES_SHOWN).round().astype(int))
+    picks = sorted({round(k) for k in np.linspace(0, len(course.time) - 1, _TIMES_SHOWN).tolist()})
     names = roles_first(course.circuit, course.mean)
     unit = course.circuit.time_unit
     clock = [f"Time ({unit})" if unit else "Time", *(short(course.time[k]) for k in picks)]
