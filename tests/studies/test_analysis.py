@@ -91,7 +91,8 @@ def test_a_mole_gets_its_linear_analysis_and_a_request_for_a_volume():
 
 
 def test_an_unaffordable_check_is_declined_in_words():
-    analysis = cw.analyze(cw.load("cascade").set(N=30, speed=1e7))
+    busy = ("species v, w", "-> v @ 1e11", "v -> w @ 1e4 * v", "w -> @ 1e4 * w")
+    analysis = cw.analyze(cw.load("cascade").add(*busy))
     assert analysis.filter.fano_wk > 0
     assert analysis.exact is None
     assert "Neither exact solver" in analysis.comparison.explanation
