@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,16 +22,15 @@ class Cost(NamedTuple):
 
 
 def cost(*arguments: str, repeats: int = 5) -> Cost:
-    """The quickest of several runs of Python with these arguments, and its peak memory."""
+    """The least CPU time of several runs of Python with these arguments, and its peak memory."""
 
     def once() -> Cost:
-        start = time.perf_counter()
         with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL) as child:
             _, status, usage = os.wait4(child.pid, 0)
         if status:
             raise RuntimeError(f"{arguments} failed")
         per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
-        return Cost(time.perf_counter() - start, usage.ru_maxrss / per_megabyte)
+        return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / per_megabyte)
 
     return min(once() for _ in range(repeats))
 

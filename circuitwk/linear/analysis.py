@@ -26,6 +26,7 @@ from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import LimitError, NoAnswerError
 from circuitwk.support.frozen import Floats
 from circuitwk.support.progress import report
+from circuitwk.support.words import listed
 
 _INACCURATE = Obstacle(
     "marginal",
@@ -199,6 +200,15 @@ def _doubts(point: FixedPoint, variances: Floats) -> list[str]:
         f"of the steady state of {network.names[species]}. The linear theory does not see it."
         for reaction, species in point.equations.switching(point.counts, 2 * np.sqrt(variances))[:3]
     ]
+    curved = np.zeros(len(variances), dtype=bool)
+    for law in point.equations.kinetics.laws:
+        curved[law.species] |= not law.affine
+    wide = curved & (variances > point.counts * np.maximum(point.counts, 2))
+    if names := [name for name, flag in zip(network.visible, wide, strict=False) if flag]:
+        doubts.append(
+            f"The standard deviation of {listed(names)} exceeds the steady count, and the rates "
+            "are not linear over that range. The linear noise may be far off."
+        )
     if point.uncertainty > 1e-5:
         doubts.append(
             "The rates span so many decades that rounding may change the linear noise by "

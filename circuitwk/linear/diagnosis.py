@@ -1,52 +1,51 @@
-"""Whether feedback is too weak, too strong or too slow, by trying other gains on the same loop."""
+"""Whether feedback is too weak, too strong or too slow.
+
+The loop is tried with other gains, and then again with its delays taken out.
+"""
 
 import functools
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import scipy.linalg
 from scipy.optimize import minimize_scalar
 
+from circuitwk.linear.fluctuations import among
 from circuitwk.linear.lyapunov import Lyapunov
 from circuitwk.linear.reduction import Pair, reached
 from circuitwk.linear.results import Diagnosis
+from circuitwk.support.frozen import Floats, Integers
 
 _NEAR = 1.1
-"""Noise within this factor of the optimum counts as close to it."""
+"""Noise within this factor of another counts as close to it."""
+_RINGING = 1.5
+"""A delay that multiplies the noise by this much matters, even if a lower gain would cure it."""
 _LARGEST_TO_RESCALE = 500
 _STRIDE = math.log(3)
 _MOST_STRIDES = 20
+_NO_GAIN = -8
 
 
-class _Rescaled:
-    """The loop with the effective G_rp multiplied by a factor, at all frequencies.
+class _Loop:
+    """dx/dt = A x + W n, where the white noises n have the covariance `noise`.
 
-    Species on the way back from the mediator may have other inputs, so the extra feedback goes
-    through a noiseless copy of them that only the mediator drives.
+    `rows` is [A W] with the target first, and below that a row for the feedback, which is added
+    to the target's row to change the gain.
     """
 
-    def __init__(self, pair: Pair) -> None:
-        size = len(pair.matrix)
-        without_target = pair.matrix[1:, 1:]
-        driven = {k + 1 for k in reached(without_target.T, size - 2)}
-        way_back = sorted((driven & reached(pair.matrix[:-1, :-1], 0)) - {0, size - 1})
-        copy = pair.matrix[np.ix_(way_back, way_back)]
-        self._matrix = scipy.linalg.block_diag(pair.matrix, copy)
-        self._matrix[size:, size - 1] = pair.matrix[way_back, -1]
-        self._noise = np.pad(pair.noise, (0, len(way_back)))
-        self._scale = np.concatenate([pair.scale, pair.scale[way_back]])
-        self._feedback = np.zeros(len(self._matrix))
-        self._feedback[size - 1 :] = pair.matrix[0, [size - 1, *way_back]]
+    def __init__(self, rows: Floats, noise: Floats, scale: Floats) -> None:
+        self._rows, self._noise, self._scale = rows, noise, scale
         self.variance = functools.cache(self._variance)
 
-    def _system(self, factor: float) -> np.ndarray:
-        matrix = self._matrix.copy()
-        matrix[0] += (factor - 1) * self._feedback
-        return matrix
-
     def _variance(self, log_factor: float) -> float:
-        system = Lyapunov(self._system(math.exp(log_factor)), self._scale)
-        variance = float(system.covariance(self._noise)[0, 0]) if system.stable else math.inf
+        rows = self._rows[:-1].copy()
+        rows[0] += math.expm1(log_factor) * self._rows[-1]
+        matrix, weights = np.hsplit(rows, [len(rows)])
+        system = Lyapunov(matrix, self._scale)
+        if not system.stable:
+            return math.inf
+        variance = float(system.covariance(weights @ self._noise @ weights.T)[0, 0])
         return variance if variance > 0 else math.inf
 
     def best(self, guess: float) -> float:
@@ -55,12 +54,13 @@ class _Rescaled:
         def at(place: int) -> float:
             return self.variance(place * _STRIDE)
 
-        place = min(0, round(math.log(guess) / _STRIDE), key=at)
+        place = min(0, round(guess / _STRIDE), key=at)
         way = -1 if at(place - 1) < at(place) else 1
         while at(place + way) < at(place):
             place += way
-            fading = way < 0 and place < -3 and at(place) > 0.999 * at(place + 1)
-            if fading or abs(place) >= _MOST_STRIDES:
+            if way < 0 and place < -3 and at(place) > 0.999 * at(place + 1):
+                return min(place, _NO_GAIN, key=at) * _STRIDE
+            if abs(place) >= _MOST_STRIDES:
                 return place * _STRIDE
         found = minimize_scalar(
             lambda x: -1 / self.variance(x),
@@ -69,39 +69,92 @@ class _Rescaled:
         )
         return min(float(found.x), place * _STRIDE, key=self.variance)
 
-    def helped_by_haste(self, factor: float) -> bool:
-        """Whether the variance falls if the feedback u(t) acts a little earlier, as u + ε du/dt."""
-        matrix = self._system(factor)
-        system, first = Lyapunov(matrix, self._scale), np.eye(1, len(matrix))[0]
-        ahead = matrix @ system.covariance(self._noise) @ self._feedback
-        return bool(system.influence(first)[0] @ ahead > 0)
+    def without_delay(self, carriers: Integers) -> "_Loop | None":
+        """With these variables following their inputs at once, which changes nothing at ω = 0.
+
+        None if they have no state to settle in, as in integral control.
+        """
+        inner, sizes = among(self._rows, carriers), self._scale[carriers]
+        modes = Lyapunov(inner, sizes)
+        rates = np.abs(modes.eigenvalues)
+        if not modes.stable or rates.min() < 1e-12 * rates.max():
+            return None
+        scaled = self._rows[carriers] / sizes[:, None]
+        following = np.linalg.solve(scaled[:, carriers] * sizes, scaled) * sizes[:, None]
+        rows = np.delete(self._rows, carriers, axis=0)
+        rows = np.delete(rows - rows[:, carriers] @ following, carriers, axis=1)
+        return _Loop(rows, self._noise, np.delete(self._scale, carriers))
+
+
+def _loop_of(pair: Pair) -> tuple[_Loop, Integers]:
+    """The loop whose factor multiplies the effective G_rp, and the variables that carry it.
+
+    Species on the way back from the mediator may have other inputs, so the extra feedback goes
+    through a noiseless copy of them that only the mediator drives.
+    """
+    size, without_target = len(pair.matrix), pair.matrix[1:, 1:]
+    driven = {k + 1 for k in reached(without_target.T, size - 2)}
+    driving = {k + 1 for k in reached(without_target, size - 2)}
+    way_back = sorted((driven & reached(pair.matrix[:-1, :-1], 0)) - {0, size - 1})
+    way_there = driving & reached(pair.matrix.T, 0)
+    matrix = scipy.linalg.block_diag(pair.matrix, among(pair.matrix, np.array(way_back, dtype=int)))
+    matrix[size:, size - 1] = pair.matrix[way_back, -1]
+    feedback = np.zeros(len(matrix))
+    feedback[size - 1 :] = pair.matrix[0, [size - 1, *way_back]]
+    rows = np.hstack([np.vstack([matrix, feedback]), np.eye(len(matrix) + 1, size)])
+    loop = _Loop(rows, pair.noise, np.concatenate([pair.scale, pair.scale[way_back]]))
+    return loop, np.array(sorted({*way_there, *way_back, *range(size - 1, len(matrix))}))
 
 
 def diagnose(
-    pair: Pair, mean: float, gain: float | None, gain_opt: float | None, positive_loop: bool
+    pair: Pair, mean: float, figures: Mapping[str, float], positive_loop: bool
 ) -> Diagnosis:
-    """The signs of the gains mislead where the two species bind, so the graph must agree."""
+    """`figures` has those of the filter's that are defined.
+
+    The signs of the gains mislead where the two species bind, so feedback counts as positive only
+    if the graph has such a loop and the noise is above that of the open loop.
+    """
     assert pair.estimator is not None
     achieved, optimum = pair.covariance[0, 0], pair.estimator.variance
     if not (pair.senses and pair.feeds_back):
         return Diagnosis("no_feedback")
-    if positive_loop and gain is not None and gain * pair.static[0][1, 0] > 0:
+    gain, gain_opt = figures.get("gain", 0.0), figures.get("gain_opt", 0.0)
+    amplified = figures["fano"] > figures.get("fano_open_loop", 0.0)
+    if positive_loop and amplified and gain * pair.static[0][1, 0] > 0:
         return Diagnosis("positive")
     ratio = gain / gain_opt if gain and gain_opt else 1.0
+    if len(pair.matrix) <= _LARGEST_TO_RESCALE:
+        loop, carriers = _loop_of(pair)
+        if loop.variance(0.0) < math.inf:
+            guess = -math.log(ratio) if 1e-9 < ratio < 1e9 else 0.0
+            return _by_trial(loop, loop.without_delay(carriers), guess, optimum, mean)
+    if achieved <= _NEAR * optimum:
+        return Diagnosis("near_optimal")
+    if 0.7 < ratio < 1.4:
+        return Diagnosis("too_slow")
+    return Diagnosis("too_weak" if abs(ratio) < 1 else "too_strong")
+
+
+def _by_trial(
+    loop: _Loop, prompt: _Loop | None, guess: float, optimum: float, mean: float
+) -> Diagnosis:
+    best = loop.best(guess)
+    achieved, rescaled = loop.variance(0.0), loop.variance(best)
+    least = prompt.variance(prompt.best(best)) if prompt else math.inf
+    gap, by_gain = achieved - optimum, achieved - rescaled
+    by_speed = rescaled - (least if least < math.inf else optimum)
     near = achieved <= _NEAR * optimum
-    loop = _Rescaled(pair) if len(pair.matrix) <= _LARGEST_TO_RESCALE else None
-    if loop is None or loop.variance(0.0) == math.inf:
-        if near or 0.7 < ratio < 1.4:
-            return Diagnosis("near_optimal" if near else "too_slow")
-        return Diagnosis("too_weak" if ratio < 1 else "too_strong")
-    best = loop.best(1 / ratio if 1e-9 < ratio < 1e9 else 1.0)
-    factor, rescaled = math.exp(best), loop.variance(best)
-    lagging = rescaled > _NEAR * optimum and loop.helped_by_haste(factor)
-    details = factor, rescaled / mean, lagging
-    # The gain is to blame if changing it alone closes at least half of the gap.
-    mistuned = achieved - rescaled >= 0.5 * (achieved - optimum)
-    if near and not (mistuned and abs(best) > math.log(2) and achieved > 1.01 * optimum):
+    slow = (
+        rescaled > _NEAR * (rescaled - by_speed)
+        or (not near and by_speed > gap / 2)
+        or (prompt is not None and achieved > _RINGING * prompt.variance(0.0))
+    )
+    details = math.exp(best), rescaled / mean, slow, least / mean if least < math.inf else None
+    mistuned = by_gain > gap / 2 and abs(best) > math.log(2) and achieved > 1.01 * optimum
+    if near and not mistuned:
         return Diagnosis("near_optimal", *details)
-    if lagging and not mistuned:
+    if slow and by_speed > by_gain:
         return Diagnosis("too_slow", *details)
-    return Diagnosis("too_weak" if factor > 1 else "too_strong", *details)
+    if by_gain < gap / 4:
+        return Diagnosis("wrong_shape", *details)
+    return Diagnosis("too_weak" if best > 0 else "too_strong", *details)

@@ -7,7 +7,7 @@ import numpy as np
 
 from circuitwk.linear.bound import lvp_bound
 from circuitwk.linear.diagnosis import diagnose
-from circuitwk.linear.fixed_point import FixedPoint
+from circuitwk.linear.fixed_point import CANCELLED, FixedPoint
 from circuitwk.linear.fluctuations import Fluctuations, among
 from circuitwk.linear.newton import solve
 from circuitwk.linear.reduction import Pair
@@ -58,8 +58,7 @@ def describe_filter(
         values |= _candidates(point, full, wires, target, mediator)
         if pair is not None and pair.estimator is not None:
             positive = any(loop.sign > 0 and mediator in loop.species for loop in wires.loops)
-            gains = values.get("gain"), values.get("gain_opt")
-            values["diagnosis"] = diagnose(pair, mean, *gains, positive)
+            values["diagnosis"] = diagnose(pair, mean, values, positive)
             values["weakest_links"] = weakest_links(point, pair)
     return Filter(
         target=target,
@@ -125,6 +124,8 @@ def _best_gain(pair: Pair, target: str, mediator: str) -> float | str:
         return "The loop integrates, so H(0) is 1 at any gain."
     sizes = pair.scale[:-1]
     estimate = solve(best.matrix, -best.gain, sizes)[0]
+    if abs(estimate * sensing) < CANCELLED:
+        return 0.0
     gain = -estimate * own * decay / (1 - estimate * sensing)
     return gain if np.isfinite(gain) else "H_opt(0) is 1, which no finite gain gives."
 

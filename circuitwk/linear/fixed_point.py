@@ -11,6 +11,9 @@ from circuitwk.support.frozen import Floats, Integers
 
 Character = Literal["stable", "unstable", "marginal", "kinked", "bad_rate"]
 
+CANCELLED = 1e-11
+"""A sum that is this small beside its terms is zero."""
+
 
 class FixedPoint:
     """The linearisation at `counts`.
@@ -33,6 +36,10 @@ class FixedPoint:
             self.slopes[idle] = 0.0
         self.terms = equations.terms(self.slopes)
         self.response = equations.matrix(self.terms)
+        # Growth and removal that are both first order balance exactly, whatever rounding leaves.
+        places = equations.kinetics.term_row, equations.kinetics.term_column
+        net, gross = self.response[places], equations.matrix(np.abs(self.terms))[places]
+        self.response[places] = np.where(np.abs(net) < CANCELLED * gross, 0.0, net)
         self.moving, self.link, self.matrix = self.reduced()
 
     def reduced(self, keep: tuple[int, ...] = ()) -> tuple[Integers, Floats | None, Floats]:

@@ -118,8 +118,10 @@ class _Watch:
         if (rates < 0).any():
             return self.fate("lost") if self._still(x, margin + 1e-9, 1e-6) else None
         drift, turnover = region.equations.flows(rates)
-        trace = (x > 0) & (x < 1e-5)
-        if ((np.abs(drift) <= 1e-5 * turnover) | (trace & (drift < 1e-5))).all():
+        balanced, trace = np.abs(drift) <= 1e-5 * turnover, (x > 0) & (x < 1e-5)
+        if not balanced.all() and self._on_switch(resting):
+            return None
+        if (balanced | (trace & (drift < 1e-5))).all():
             point = FixedPoint(region, resting)
             if point.character in ("marginal", "kinked"):
                 return self.fate("settles", point)
@@ -191,8 +193,10 @@ class _Watch:
         if self._centre is None:
             first = self._since(0.5)
             waits = np.diff(self._times[first:])
-            middle = np.maximum(waits @ np.array(self._states[first + 1 :]) / waits.sum(), 0.0)
-            root = newton(self._region, middle)
+            states, weights = np.maximum(self._states[first + 1 :], 0.0), waits / waits.sum()
+            root = newton(self._region, weights @ states)
+            if root is None:  # Sharp pulses put the plain average far from the centre.
+                root = newton(self._region, np.exp(weights @ np.log(states)))
             self._centre = None if root is None else FixedPoint(self._region, root)
         return self._centre
 

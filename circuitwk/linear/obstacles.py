@@ -53,6 +53,14 @@ def at_point(point: FixedPoint) -> Obstacle | None:
             names,
         )
     names = _involved(point)
+    if point.character == "marginal" and not any(point.counts[network.index[n]] for n in names):
+        return Obstacle(
+            "marginal",
+            f"The steady state is only marginally stable: at zero, nothing acts on {listed(names)} "
+            "to first order, so the linear theory cannot tell what becomes of the last molecules. "
+            "Use `simulate` or `solve`.",
+            names,
+        )
     if point.character == "marginal":
         return Obstacle(
             "marginal",

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from circuitwk.linear.fixed_point import FixedPoint
+from circuitwk.linear.fixed_point import CANCELLED, FixedPoint
 from circuitwk.linear.fluctuations import Fluctuations, among
 from circuitwk.linear.lyapunov import TRUSTED_RESIDUAL, Lyapunov
 from circuitwk.linear.newton import solve
@@ -19,7 +19,6 @@ from circuitwk.linear.transfer import Complexes, Resolvent, spanning_frequencies
 from circuitwk.support.frozen import Floats, Integers
 
 _ENDS = np.array([0, -1])
-_CANCELLED = 1e-11
 
 
 class Pair:
@@ -109,7 +108,7 @@ class Pair:
         columns = self.matrix[:, _ENDS]
         response = weights @ columns
         if len(rest):
-            response[np.abs(response) < _CANCELLED * (np.abs(weights) @ np.abs(columns))] = 0.0
+            response[np.abs(response) < CANCELLED * (np.abs(weights) @ np.abs(columns))] = 0.0
             gross = np.abs(weights[:, 1:-1]) @ np.abs(rest.T) @ self.scale[1:-1]
             direct = np.abs(self.matrix[_ENDS]) @ self.scale
             if not (gross * 1e-14 <= direct).all() and not np.linalg.cond(rest) < 1e14:

@@ -31,7 +31,7 @@ ObstacleKind = Literal[
     "not_found",
 ]
 DiagnosisKind = Literal[
-    "near_optimal", "too_weak", "too_strong", "too_slow", "positive", "no_feedback"
+    "near_optimal", "too_weak", "too_strong", "too_slow", "wrong_shape", "positive", "no_feedback"
 ]
 
 
@@ -125,7 +125,9 @@ class Diagnosis(Frozen):
     fano_rescaled: float | None = None
     """The Fano factor with that factor applied."""
     lag_limited: bool = False
-    """True if even that stays well above the optimum, and an earlier response would lower it."""
+    """True if the delay around the loop adds much of the noise."""
+    fano_without_delay: float | None = None
+    """The Fano factor at the best gain, if the loop's species followed their inputs at once."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -203,7 +205,8 @@ class Filter(Frozen):
 
     def _reduced(self) -> Pair:
         if self._pair is None:
-            raise NoAnswerError(f"There is no filter to draw. {self.reasons['fano_wk']}")
+            deaf = f"{self.mediator} does not respond to {self.target}."
+            raise NoAnswerError(f"There is no filter to draw. {self.reasons.get('fano_wk', deaf)}")
         return self._pair
 
 

@@ -48,7 +48,9 @@ class _Perturbations:
         self._by_source = sums(kinetics.hidden_source[hidden], parts[hidden], kinetics.size)
 
     def of(self, name: str) -> Sensitivity | None:
-        """None for a parameter that cannot change by a little, such as a cascade's length."""
+        """None for a parameter that cannot change by a little, such as a cascade's length,
+        or that sits on a step or a corner of a rate.
+        """
         point = self._point
         try:
             sides = [self._values(name, 1 + sign * _STEP) for sign in (1, -1)]
@@ -57,7 +59,11 @@ class _Perturbations:
             return None
         kinetics = point.equations.kinetics
         up, down = (Equations(kinetics, kinetics.anonymous.constant_values(v)) for v in sides)
-        push = up.flows(up.rates(point.counts))[0] - down.flows(down.rates(point.counts))[0]
+        raised, lowered = up.rates(point.counts), down.rates(point.counts)
+        bend = np.abs(raised + lowered - 2 * point.rates)
+        if (bend > np.abs(raised - lowered) / 4 + 1e-7 * point.rates).any():
+            return None
+        push = up.flows(raised)[0] - down.flows(lowered)[0]
         shift = self._steady_shift(push / (2 * _STEP), start_shift)
         ends = [(up, sides[0], _STEP * shift), (down, sides[1], -_STEP * shift)]
         above, below = (self._variance_near(*end) for end in ends)

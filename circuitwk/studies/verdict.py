@@ -3,18 +3,10 @@
 import math
 
 from circuitwk.exact.results import Stationary
-from circuitwk.linear.results import Filter, LinearStudy
+from circuitwk.linear.results import Diagnosis, Filter, LinearStudy
 from circuitwk.studies.comparison import SOLVER_NAMES
 from circuitwk.support.words import figure, listed, percent
 
-_DIAGNOSES = {
-    "near_optimal": "The feedback is close to the best possible",
-    "too_weak": "The feedback is too weak",
-    "too_strong": "The feedback is too strong",
-    "too_slow": "The feedback is too slow",
-    "positive": "The feedback is positive, which adds noise",
-    "no_feedback": "The circuit does not feed this signal back",
-}
 _WORTHWHILE = 0.98
 _DRASTIC = 1000
 
@@ -50,11 +42,13 @@ def _where(study: LinearStudy) -> str:
 def _without_target(study: LinearStudy) -> list[str]:
     assert study.linear is not None
     fanos = {name: fano for name, fano in study.linear.fano.items() if fano is not None}
-    if fanos:
+    if any(fanos.values()):
         name = max(fanos, key=fanos.__getitem__)
         which = "the largest Fano factor is that" if len(fanos) > 1 else "the Fano factor"
         link = ":" if len(fanos) > 1 else " is"
         noise = f"{_where(study)}{which} of {name}{link} {figure(fanos[name], 3)}."
+    elif fanos:
+        noise = f"{_where(study)}every species settles at zero or a fixed count, so none is noisy."
     else:
         noise = f"{_where(study)}every species settles at zero, so none has a Fano factor."
     controlled = study.graph.under_negative_feedback
@@ -106,23 +100,55 @@ def _distance(found: Filter) -> str:
 
 def _diagnosis(found: Filter) -> str:
     diagnosis = found.diagnosis
-    if diagnosis is None or found.fano is None or found.mediator is None:
+    if diagnosis is None or found.fano is None:
         return ""
-    opening = _DIAGNOSES[diagnosis.kind]
+    match diagnosis.kind:
+        case "no_feedback" if found.has_curves:
+            return "The circuit does not feed this signal back."
+        case "no_feedback":
+            return f"{found.mediator} does not respond to {found.target}, so it closes no loop."
+        case "positive":
+            return f"The feedback is positive, which adds noise{_without_it(found)}."
+        case "near_optimal" if not diagnosis.lag_limited:
+            return f"The feedback is close to the best possible{_without_it(found)}."
+        case "wrong_shape":
+            return (
+                "Neither gain nor delay is the main cause: the best filter weighs slow and fast "
+                "fluctuations differently."
+            )
+    return _remedies(found, diagnosis)
+
+
+def _without_it(found: Filter) -> str:
+    if found.fano_open_loop is None:
+        return ""
+    return f"; without it the Fano factor would be {figure(found.fano_open_loop, 3)}"
+
+
+def _remedies(found: Filter, diagnosis: Diagnosis) -> str:
+    """The main fault, any second one, and what curing each would give."""
+    assert found.fano is not None
     factor, rescaled = diagnosis.gain_factor, diagnosis.fano_rescaled
-    if diagnosis.kind in ("too_weak", "too_strong") and factor and rescaled is not None:
-        also = ", and it is also too slow" if diagnosis.lag_limited else ""
-        return f"{opening}{also}: {_regained(factor)} would give {figure(rescaled, 3)}."
-    if diagnosis.kind == "too_slow" and rescaled is not None:
-        if rescaled < _WORTHWHILE * found.fano:
-            return f"{opening}: even the best gain leaves {figure(rescaled, 3)}."
-        return f"{opening}: no change of gain alone would help."
-    if found.fano_open_loop is not None and diagnosis.kind != "no_feedback":
-        return f"{opening}; without it the Fano factor would be {figure(found.fano_open_loop, 3)}."
-    return f"{opening}."
+    fault, gains = diagnosis.kind.replace("_", " "), []
+    if diagnosis.kind == "near_optimal":
+        fault = "close to the best possible with this signal, but the signal is too slow"
+    elif factor is not None and rescaled is not None:
+        if diagnosis.kind != "too_slow" or rescaled < _WORTHWHILE * found.fano:
+            gain = f"gain from {found.mediator} to {found.target}"
+            gains.append(f"{_multiple(factor)} {gain} would give {figure(rescaled, 3)}")
+        if diagnosis.kind != "too_slow":
+            fault += ", and also too slow" * diagnosis.lag_limited
+        elif gains:
+            fault += f", and too {'weak' if factor > 1 else 'strong'} for its speed"
+        else:
+            gains.append("a change of gain alone would hardly help")
+    least = diagnosis.fano_without_delay
+    if diagnosis.lag_limited and least is not None and rescaled is not None and least < rescaled:
+        gains.append(f"with no delay the best gain would give {figure(least, 3)}")
+    return f"The feedback is {fault}{': ' * bool(gains)}{', and '.join(gains)}."
 
 
-def _regained(factor: float) -> str:
+def _multiple(factor: float) -> str:
     if factor < 1 / _DRASTIC:
-        return "next to no gain"
-    return "a far higher gain" if factor > _DRASTIC else f"{figure(factor, 2)} times the gain"
+        return "next to no"
+    return "a far higher" if factor > _DRASTIC else f"{figure(factor, 2)} times the"
