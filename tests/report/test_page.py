@@ -139,7 +139,7 @@ def test_a_long_cascade_has_its_two_species_form_and_its_matrix():
         parsed.values("aria-label")
     )
     # Each of 50 stages adds the noise of p's own turnover, 2 × 10 × 20, times 10 / 1.
-    start = parsed.words.index("Noise, p") + 1
+    start = parsed.words.index("Noise[row, p]") + 1
     assert parsed.words[start : start + 10] == [
         *("r", "-1.000", "-2.000", "40.00", "0"),
         *("p", "10.00", "-10.00", "0", "20,400"),
@@ -162,7 +162,7 @@ def test_a_long_cascade_has_its_two_species_form_and_its_matrix():
             + "".join(
                 f"-> {a} @ 200 * repress({b}, 20, 8)\n{a} -> @ {a}\n" for a, b in ("xz", "yx", "zy")
             ),
-            ["The oscillation"],
+            ["The oscillation, without noise"],
         ),
     ],
     ids=["runaway", "dies out", "no target", "no feedback", "oscillator"],

@@ -12,7 +12,7 @@ from scipy.stats import poisson
 
 import circuitwk as cw
 from circuitwk.exact.results import Correlation, Joint, Marginal, Stationary, TimeCourse
-from circuitwk.report.plots.style import Picture
+from circuitwk.report.plots.style import Picture, with_error
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -42,6 +42,10 @@ def curve(axes, label):
 
 def legend(axes):
     return {text.get_text() for text in axes.get_legend().get_texts()}
+
+
+def heading(figure):
+    return " ".join(text.get_text() for text in figure.texts)
 
 
 def written(svg):
@@ -160,10 +164,54 @@ def test_a_fast_filter_with_a_slow_tail_is_resolved():
     assert np.trapezoid(h, time) == pytest.approx(whole, rel=0.2)
 
 
+def test_a_ringing_filter_is_drawn_with_enough_points_in_each_period():
+    analysis = cw.analyze(cw.load("cascade").set(N=13, speed=10), exact="none")
+    time, h = curve(panel(analysis.plot(), "The filter in time"), "H,")
+    between = analysis.filter.in_time((time[1:] + time[:-1]) / 2).h
+    assert (h[1:] + h[:-1]) / 2 == pytest.approx(between, abs=0.005 * h.max())
+    assert 10 <= np.count_nonzero(np.diff(np.sign(h[time > 1]))) <= 16
+
+
+def test_a_plot_names_what_was_set_and_carries_its_warnings(tetr):
+    result = replace(stationary(tetr), warnings=("The replicas did not mix.",))
+    assert "Set here: A = 50 ng/mL." in heading(result.plot())
+    assert "Warning: The replicas did not mix." in heading(result.plot())
+    swept = cw.sweep(tetr.set(B=5), {"A": [40, 60]}, workers=1)
+    assert "Set here: B = 5." in heading(swept.plot())
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.53164, 7e-4, "0.5316 ± 0.0007"),
+        (0.53111, 1e-10, "0.5311"),
+        (1234.4, 21.3, "1,234 ± 21"),
+        (2e-5, 1e-6, "2.000e-5 ± 1e-6"),
+        (0.5, None, "0.5000"),
+    ],
+)
+def test_an_error_is_given_to_the_digits_of_its_value(value, error, text):
+    assert with_error(value, error, 4) == text
+
+
+def test_the_noisiest_species_are_the_ones_shown():
+    names = "abcdefgh"
+    genes = (f"species {x}\n-> {k} {x} @ 9\n{x} -> @ {x}" for k, x in enumerate(names, 1))
+    figure = cw.analyze(cw.parse("\n".join(genes)), exact="none").plot()
+    (bars,) = panel(figure, "Noise by species, 6 of 8").containers
+    assert [bar.get_width() for bar in bars] == pytest.approx([4.5, 4, 3.5, 3, 2.5, 2])
+
+
+def test_the_gaussian_of_a_switch_is_said_to_be_one_states():
+    marginal = Marginal(np.arange(60), poisson.pmf(np.arange(60), 10))
+    figure = stationary(cw.parse(SWITCH).set(a=3), marginals={"X": marginal}).plot()
+    assert "linear theory, in one state" in legend(panel(figure, "Distribution of X"))
+
+
 def test_an_oscillator_shows_its_swing_even_from_a_symmetric_start():
     genes = (f"-> {a} @ 200 * repress({b}, 20, 8)\n{a} -> @ {a}" for a, b in ("xz", "yx", "zy"))
     analysis = cw.analyze(cw.parse("species x, y, z\n" + "\n".join(genes)), exact="none")
-    time, x = curve(panel(analysis.plot(), "The oscillation"), "x")
+    time, x = curve(panel(analysis.plot(), "The oscillation, without noise"), "x")
     assert np.ptp(x[time > time[-1] / 2]) > 20
 
 
@@ -264,9 +312,12 @@ def test_a_curve_breaks_at_a_jump_and_marks_it():
 
 def test_failed_and_unstable_points_are_marked():
     sweep = cw.sweep(cw.load("cascade").set(speed=10), {"N": [1, 2.5, 40]}, workers=1)
-    axes = panel(sweep.plot(), "Noise in r")
-    marks = {line.get_marker(): line.get_xdata().tolist() for line in axes.lines}
+    figure = sweep.plot()
+    lines = panel(figure, "Noise in r").lines
+    marks = {line.get_marker(): line.get_xdata().tolist() for line in lines}
     assert (marks["x"], marks["o"]) == ([2.5], [40])
+    means = panel(figure, "Mean of r").lines[0].get_ydata()
+    assert means == pytest.approx([20, np.nan, np.nan], nan_ok=True)
 
 
 def test_doubtful_exact_values_are_hollow(tetr):

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from circuitwk.language.origin import TextOrigin
-from circuitwk.language.values import VOLUME
-from circuitwk.model.circuit import Circuit
 from circuitwk.report.content.circuit import parameters, time_unit
 from circuitwk.report.document import Section, section, table
+from circuitwk.report.plots.sheet import values_set
 from circuitwk.studies.results import Analysis
 from circuitwk.support.words import figure
 
@@ -38,7 +36,7 @@ def reduction(analysis: Analysis) -> Section | None:
         (name, *(figure(float(value)) for value in (*response[row], *noise[row])))
         for row, name in enumerate(names)
     )
-    header = ("Row", *(f"{kind}, {name}" for kind in ("G", "Noise") for name in names))
+    header = ("Row", *(f"{kind}[row, {name}]" for kind in ("G", "Noise") for name in names))
     how = (
         f"Folding every other species into {names[0]} and {names[1]} leaves four responses and "
         "two noises that depend on frequency. Within the linear theory nothing is lost."
@@ -55,7 +53,7 @@ def reduction(analysis: Analysis) -> Section | None:
 def settings(analysis: Analysis) -> Section:
     """All that is needed, beside the circuit's text, to get the same analysis again."""
     circuit, states = analysis.circuit, analysis.steady_states
-    changes = _values_set(circuit)
+    changes = values_set(circuit)
     roles = {"target": circuit._target, "mediator": circuit._mediator}
     changes += [f"{role} {name}" for role, name in roles.items() if name]
     notes = (
@@ -67,13 +65,3 @@ def settings(analysis: Analysis) -> Section:
         numbers = (number for number, state in enumerate(states, 1) if state.analysed)
         notes += (f"Steady state {number} was analysed." for number in numbers)
     return section("Parameters as used", parameters(circuit), " ".join(notes))
-
-
-def _values_set(circuit: Circuit) -> list[str]:
-    """Parameters, starting counts and the volume, in the units in which they were given."""
-    made = circuit._origin.settings if isinstance(circuit._origin, TextOrigin) else {}
-    units = {name: each.scale.unit.text for name, each in made.items() if each.scale.unit}
-    return [
-        f"{'volume' if name == VOLUME else name} = {each.number:.15g} {units.get(name, '')}".strip()
-        for name, each in made.items()
-    ]

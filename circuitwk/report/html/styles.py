@@ -53,6 +53,7 @@ footer { margin-top: 2rem; padding-top: .6rem; border-top: 1px solid #e4e7eb; }
 @media print {
   html { font-size: 12px; print-color-adjust: exact; -webkit-print-color-adjust: exact; }
   main { max-width: none; padding: 0; }
+  p:has(+ .row) { break-after: avoid; }
   .row, tr { break-inside: avoid; }
   .cw-report .cw-table { overflow: visible; }
   svg { max-height: 150mm; }

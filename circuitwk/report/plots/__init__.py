@@ -26,7 +26,7 @@ _METADATA: dict[str, dict[str, None]] = {
 
 
 def _diagram(circuit: Circuit) -> Picture:
-    return sheet(circuit.name, "", [], replace(Diagram(circuit).panel(LARGEST), title=""))
+    return sheet(circuit, "", [], replace(Diagram(circuit).panel(LARGEST), title=""))
 
 
 _PLOTS: dict[type, Callable[[Any], Picture]] = {

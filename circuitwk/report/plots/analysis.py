@@ -19,15 +19,17 @@ class Pictures:
         self._analysis = analysis
         self._circuit = analysis.circuit
         self._filter = analysis.filter
+        self._multistable = sum(bool(state.stable) for state in analysis.steady_states) > 1
         self.diagram = Diagram(analysis.circuit, analysis)
 
     def scale(self) -> list[Panel]:
         found, exact = self._filter, self._analysis.exact
         if found is None or found.fano is None or found.mediator is None:
             return []
+        where = ", in one state" if self._multistable else ""
         bars = [
             Bar("Open loop", found.fano_open_loop, style.GREY),
-            Bar("Achieved, by the linear theory", found.fano, style.LINEAR),
+            Bar(f"Achieved, by the linear theory{where}", found.fano, style.LINEAR),
         ]
         if exact is not None:
             label = "Achieved, exact" + ("" if exact.converged else " (not converged)")
@@ -40,8 +42,7 @@ class Pictures:
         noise = self._analysis.linear
         if noise is None or not any(noise.fano.values()):
             return []
-        fano = {name: noise.fano[name] for name in roles_first(self._circuit, noise.fano)}
-        return [ranking.fano_factors(fano, {})]
+        return [ranking.fano_factors(self._circuit.target, noise.fano, {})]
 
     def filter(self) -> list[Panel]:
         """H in time, the spectra, and then H in frequency."""
@@ -88,7 +89,7 @@ class Pictures:
         )
         if exact is None:
             return []
-        theory = stationary.Theory(state, noise) if state and noise else None
+        theory = stationary.Theory(state, noise, self._multistable) if state and noise else None
         names = roles_first(self._circuit, exact.marginals)[:2]
         return [stationary.distribution(exact, name, theory) for name in names]
 
@@ -121,7 +122,7 @@ def plot(analysis: Analysis) -> style.Picture:
         *filters[2:],
         *distributions[1:],
     ]
-    title, diagram = analysis.circuit.name, pictures.diagram
+    lead, diagram = analysis.verdict, pictures.diagram
     if panels and diagram.fits(_CELL):
-        return sheet(title, analysis.verdict, [diagram.panel(_CELL), *panels][:_MOST_PANELS])
-    return sheet(title, analysis.verdict, panels[:_MOST_PANELS], diagram.panel())
+        return sheet(analysis, lead, [diagram.panel(_CELL), *panels][:_MOST_PANELS])
+    return sheet(analysis, lead, panels[:_MOST_PANELS], diagram.panel())

@@ -10,9 +10,10 @@ from circuitwk.report.content import describe
 from circuitwk.report.content.exact import roles_first
 from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import Panel, sheet
+from circuitwk.support.words import counted
 
 _MOST_PANELS = 9
-_MOST_RUNS = 5
+_MOST_RUNS = 3
 _MOST_VECTOR_POINTS = 2000
 
 
@@ -22,19 +23,25 @@ def plot(course: TimeCourse) -> style.Picture:
     if len(names) > _MOST_PANELS:
         names.sort(key=lambda name: bool((course.mean[name] == course.mean[name][0]).all()))
     lead = describe(course).lead
+    if course.runs == 1:
+        lead += f" The run is sampled at {counted(len(course.time), 'time')}."
     if len(names) > _MOST_PANELS:
         lead += f" These are {_MOST_PANELS} of {len(names):,} quantities."
     panels = [_panel(course, name, name == names[0]) for name in names[:_MOST_PANELS]]
-    return sheet(course.circuit.name, lead, panels)
+    return sheet(course, lead, panels)
 
 
 def _panel(course: TimeCourse, name: str, with_legend: bool) -> Panel:
     time, mean, sd = course.time, course.mean[name], course.sd[name]
-    counted = name in course.circuit.species
+    circuit = course.circuit
+    is_species = name in circuit.species
 
     def draw(axes: Axes) -> None:
         if course.runs == 1:
-            axes.step(time, mean, where="post", color=style.BLUE, linewidth=1.2)
+            # Stairs would claim that a count rests between samples, so it must mostly do so.
+            rests = np.count_nonzero(np.diff(mean)) < len(mean) / 2
+            stairs = "steps-post" if rests else "default"
+            axes.plot(time, mean, drawstyle=stairs, color=style.BLUE, linewidth=1.2)
         else:
             dense = len(time) > _MOST_VECTOR_POINTS
             axes.plot(time, mean, color=style.BLUE, label="mean", zorder=3)
@@ -49,9 +56,12 @@ def _panel(course: TimeCourse, name: str, with_legend: bool) -> Panel:
             if with_legend:
                 axes.legend()
         axes.margins(x=0)
-        if counted and (axes.get_ylim()[0] < 0 or np.ptp(mean) > 0.5 * mean.max()):
+        if is_species and (axes.get_ylim()[0] < 0 or np.ptp(mean) > 0.5 * mean.max()):
             axes.set_ylim(bottom=-0.01 * axes.get_ylim()[1])
-        axes.set_xlabel(style.time_label(course.circuit))
-        axes.set_ylabel("Molecules" if counted else "Value, with counts in molecules")
+        axes.set_xlabel(style.time_label(circuit))
+        axes.set_ylabel("Molecules" if is_species else "Value, with counts in molecules")
 
-    return Panel(style.clipped(name, 32), draw)
+    network = circuit._network
+    about = network.species[network.index[name]].description if is_species else ""
+    title = f"{name}: {about}"
+    return Panel(style.clipped(title if about and len(title) <= 32 else name, 32), draw)

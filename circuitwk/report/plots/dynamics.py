@@ -6,13 +6,14 @@ from contextlib import suppress
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import SymLogNorm
+from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
 from matplotlib.ticker import FuncFormatter
 from scipy.integrate import BDF
 
 from circuitwk import linear
 from circuitwk.linear.equations import Equations
 from circuitwk.model.circuit import Circuit
+from circuitwk.report.content.exact import roles_first
 from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import Panel
 from circuitwk.support.frozen import Floats
@@ -20,6 +21,7 @@ from circuitwk.support.progress import checkpoint
 
 _MOST_LABELS = 26
 _MATRIX_SIZES = range(6, 501)
+_SIGNED = LinearSegmentedColormap.from_list("signed", [style.RED, "#f4f4f4", style.BLUE])
 _PERIODS = 5
 _MOST_STEPS = 6000
 _MOST_CURVES = 4
@@ -44,13 +46,13 @@ def matrix(circuit: Circuit, response: Mapping[str, Mapping[str, float]]) -> Pan
         top = 10 ** np.ceil(np.log10(sizes.max()))
         small = max(10 ** np.floor(np.log10(sizes.min()) - 0.5), 1e-6 * top)
         norm = SymLogNorm(small, vmin=-top, vmax=top)
-        image = axes.imshow(np.ma.masked_equal(cells, 0), "RdBu", norm, interpolation="none")
+        image = axes.imshow(np.ma.masked_equal(cells, 0), _SIGNED, norm, interpolation="none")
         places = np.unique(np.linspace(0, len(names) - 1, _MOST_LABELS).round().astype(int))
         labels = [style.plain(names[place], 14) for place in places]
         axes.set_xticks(places, labels, rotation=90, size=8)
         axes.set_yticks(places, labels, size=8)
         axes.spines[:].set_visible(True)
-        decades = np.geomspace(top, small, round(np.log10(top / small)) + 1)[::2]
+        decades = np.geomspace(top, small, round(np.log10(top / small)) + 1)[:-1:2]
         axes.figure.colorbar(
             image,
             ax=axes,
@@ -60,7 +62,7 @@ def matrix(circuit: Circuit, response: Mapping[str, Mapping[str, float]]) -> Pan
             shrink=0.8,
         ).minorticks_off()
 
-    caption = "A cell is blue if the column speeds up the row's growth, and red if it slows it."
+    caption = "A cell is blue if the column speeds up the row's growth, and orange if it slows it."
     return Panel("The whole G-matrix", draw, caption, (5.3, 4.4))
 
 
@@ -76,7 +78,9 @@ def orbit(circuit: Circuit, names: Sequence[str]) -> Panel | None:
     ranked = sorted(names, key=lambda name: (name != circuit.target, -every[name].max()))
     floor = 0.1 * max(every[name].max() for name in names)
     shown = [name for name in ranked if name == circuit.target or every[name].max() >= floor]
-    curves = {name: every[name] for name in shown[:_MOST_CURVES]}
+    curves = {
+        name: every[name] for name in roles_first(circuit, every) if name in shown[:_MOST_CURVES]
+    }
     if time[-1] < 2 * landscape.relaxation_time:
         return None
 
@@ -96,10 +100,10 @@ def orbit(circuit: Circuit, names: Sequence[str]) -> Panel | None:
         style.legend(axes, axes.get_lines(), loc="upper center", ncols=len(curves), **tight)
 
     caption = (
-        "The rate equations from the circuit's start, without noise but for a nudge of about 1% "
+        "The rate equations from the circuit's start, with a nudge of about 1% "
         "to the rates during the first period. The counts keep swinging instead of settling."
     )
-    return Panel("The oscillation", draw, caption)
+    return Panel("The oscillation, without noise", draw, caption)
 
 
 def _integrated(circuit: Circuit, period: float) -> tuple[Floats, Floats]:

@@ -1,15 +1,19 @@
 """Panels on the feedback as a filter: H against H_opt, the spectra, and the two-species form."""
 
+import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from circuitwk.linear.results import Filter, LinearNoise
 from circuitwk.model.circuit import Circuit
 from circuitwk.report.plots import style
-from circuitwk.report.plots.sheet import PANEL, Panel
+from circuitwk.report.plots.sheet import TALL, Panel
 from circuitwk.support.frozen import Floats
+from circuitwk.support.words import figure
 
 if TYPE_CHECKING:
     from circuitwk.linear.curves import FrequencyCurves
@@ -17,27 +21,39 @@ if TYPE_CHECKING:
 _ACTUAL: dict[str, Any] = {"color": style.LINEAR, "label": "H, this circuit"}
 _BEST: dict[str, Any] = {"color": style.OPTIMUM, "linestyle": "--", "label": "Hₒₚₜ, the optimum"}
 _DASHES = ("-", "--", "-.", ":")
-_TALL = (PANEL[0], PANEL[1] + 0.4)
+_MOST_LAG = 400
+_MOST_PERIODS = 8
+_POINTS = 900
 
 
-def _times(found: Filter, curves: "FrequencyCurves") -> tuple[Floats, bool]:
-    """Times that resolve both filters, and whether they need a logarithmic axis.
+def _times(end: float, omega: Floats, sizes: Sequence[Floats]) -> tuple[Floats, bool]:
+    """Times that resolve filters of these sizes, and whether they need a logarithmic axis.
 
     Even steps over a slow tail could miss a fast spike altogether, so the bandwidth decides.
     """
-    even = found.times()
-    sizes = [np.abs(h) for h in (curves.h, curves.h_opt) if h is not None]
-    fastest = max(curves.omega[size > 0.1 * size.max()].max(initial=0.0) for size in sizes)
-    if fastest * even[1] <= 1:
-        return even, False
-    starts = 10.0 ** np.arange(np.floor(np.log10(0.3 / fastest)), np.log10(even[-1]))
+    fastest = max(omega[size > 0.1 * size.max()].max(initial=0.0) for size in sizes)
+    if fastest * end <= _POINTS / 2:
+        return np.linspace(0, end, _POINTS), False
+    starts = 10.0 ** np.arange(np.floor(np.log10(0.1 / fastest)), np.log10(end))
     # Even steps within a decade share one matrix exponential.
-    times = np.outer(starts, np.linspace(1, 10, 45, endpoint=False)).ravel()
-    return times[times <= even[-1]], True
+    times = np.outer(starts, np.linspace(1, 10, _POINTS, endpoint=False)).ravel()
+    return times[times <= end], True
+
+
+def _ringing_period(omega: Floats, size: Floats) -> float:
+    """The period of the highest sharp peak of |H|, or infinity if it has none."""
+    beside = np.maximum(np.interp(omega / 1.3, omega, size), np.interp(omega * 1.3, omega, size))
+    peaks = np.where(size > np.maximum(2 * beside, 0.1 * size.max()), size, 0.0)
+    return 2 * math.pi / float(omega[peaks.argmax()]) if peaks.any() else math.inf
 
 
 def in_time(circuit: Circuit, found: Filter, in_frequency: "FrequencyCurves") -> Panel:
-    times, logarithmic = _times(found, in_frequency)
+    """A filter that rings is cut short, since too few points a period would draw false beats."""
+    omega = in_frequency.omega
+    sizes = [np.abs(h) for h in (in_frequency.h, in_frequency.h_opt) if h is not None]
+    whole = float(found.times()[-1])
+    end = min(whole, _MOST_PERIODS * _ringing_period(omega, sizes[0]))
+    times, logarithmic = _times(end, omega, sizes)
     curves = found.in_time(times)
 
     def draw(axes: Axes) -> None:
@@ -50,12 +66,18 @@ def in_time(circuit: Circuit, found: Filter, in_frequency: "FrequencyCurves") ->
             style.logarithmic(axes.xaxis)
         axes.set_xlabel(style.time_label(circuit))
         axes.set_ylabel(f"H(t) (1/{style.time_unit(circuit)})")
+        if end < whole:
+            axes.set_ylim(top=1.6 * axes.get_ylim()[1])
         axes.legend()
 
     caption = (
         f"The weight that the feedback gives to fluctuations of {found.target} this long ago. "
-        "The closer H (solid) is to H_opt (dashed), the less noise is left."
+        "The closer H (solid) is to the optimum (dashed), the less noise is left."
     )
+    if end < whole:
+        caption += (
+            f" H rings on until about {figure(whole, 2)} {circuit.time_unit or 'time units'}."
+        )
     return Panel("The filter in time", draw, caption)
 
 
@@ -82,8 +104,11 @@ def phase(circuit: Circuit, curves: "FrequencyCurves") -> Panel:
             if values is not None:
                 passed = np.abs(values) > 1e-3 * np.abs(values).max()
                 lag = np.degrees(np.unwrap(np.angle(values[passed] / 1j))) + 90
-                axes.plot(curves.omega[passed], lag, **look)
+                # Past a full turn the lag says nothing more, and soon outruns the grid.
+                early = np.maximum.accumulate(np.abs(lag)) <= _MOST_LAG
+                axes.plot(curves.omega[passed][early], lag[early], **look)
         frequency_axis(axes, circuit)
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1.5, 3, 4.5, 9]))
         axes.set_ylabel("Phase lag of H(ω) (degrees)")
         axes.legend()
 
@@ -146,7 +171,7 @@ def effective_response(circuit: Circuit, found: Filter, curves: "FrequencyCurves
         "The size of the four responses once all other species are folded in. One that falls "
         "with frequency passes through slower species."
     )
-    return Panel("Effective responses", draw, caption, _TALL)
+    return Panel("Effective responses", draw, caption, TALL)
 
 
 def effective_noise(circuit: Circuit, found: Filter, curves: "FrequencyCurves") -> Panel:
@@ -170,7 +195,7 @@ def effective_noise(circuit: Circuit, found: Filter, curves: "FrequencyCurves") 
         "The noises that drive the two species. A flat line is white noise; a step is noise "
         "handed on by a species that was folded in."
     )
-    return Panel("Effective noises", draw, caption, _TALL)
+    return Panel("Effective noises", draw, caption, TALL)
 
 
 def frequency_axis(axes: Axes, circuit: Circuit) -> None:

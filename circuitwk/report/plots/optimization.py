@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from circuitwk.report.content import describe
 from circuitwk.report.plots import ranking, style
 from circuitwk.report.plots.ranking import Bar
-from circuitwk.report.plots.sheet import Panel, sheet
+from circuitwk.report.plots.sheet import TALL, Panel, sheet
 from circuitwk.studies.design.results import Bounds, Optimization
 from circuitwk.support.words import figure
 
@@ -28,15 +28,20 @@ _BEST: dict[str, Any] = {"marker": "D", "ls": "", "ms": 6, "label": "best"}
 
 def plot(result: Optimization) -> style.Picture:
     colour = style.LINEAR if result.method == "linear" else style.EXACT
-    bars = [Bar("Start", result.start.fano, style.GREY), Bar("Best found", result.fano, colour)]
+    found = "Gain matched" if result.goal == "match" else "Best found"
+    how = "by the linear theory" if result.method == "linear" else "exact"
+    bars = [
+        Bar("Start", result.start.fano, style.GREY),
+        Bar(f"{found}, {how}", result.fano, colour),
+    ]
     panels = [
         ranking.scale(result.target, bars, result.fano_wk, result.fano_lvp),
         Panel("Parameters in their ranges", partial(_parameters, result, colour))
         if len(result.bounds) > 1
-        else Panel("Points on the way", partial(_profile, result, colour)),
+        else Panel("Points on the way", partial(_profile, result, colour), size=TALL),
         Panel("Progress of the searches", partial(_progress, result, colour)),
     ]
-    return sheet(result.circuit.name, describe(result).lead, panels)
+    return sheet(result, describe(result).lead, panels, varied=result.best)
 
 
 def _fraction(bounds: Bounds, value: float | None) -> float:
@@ -60,7 +65,7 @@ def _parameters(result: Optimization, colour: str, axes: Axes) -> None:
         text = f"{style.clipped(name, 16)} = {figure(result.best[name])} {bounds.unit}".strip()
         text += ", on its bound" if name in result.on_bounds else ""
         axes.annotate(
-            style.plain(text, 44), (0.5, row), (0, 7), textcoords="offset points", ha="center"
+            style.plain(text, 44), (0.5, row), (0, 9), textcoords="offset points", ha="center"
         )
         for x, end, side in ((-0.07, bounds.low, "right"), (1.07, bounds.high, "left")):
             axes.text(x, row, f"{end:.3g}", ha=side, va="center", size=8.5, color=style.GREY)
@@ -81,17 +86,21 @@ def _profile(result: Optimization, colour: str, axes: Axes) -> None:
     axes.plot(result.best[name], result.fano, c=colour, **_BEST)
     _optimum(result, axes)
     for end in (bounds.low, bounds.high):
-        axes.axvline(end, color=style.FAINT, linewidth=3, zorder=0)
+        label = "limits of the range" if end == bounds.low else ""
+        axes.axvline(end, color=style.FAINT, linewidth=3, zorder=0, label=label)
     if bounds.log and start.at.get(name, 1.0) > 0:
         style.logarithmic(axes.xaxis)
     axes.set_xlabel(style.parameter_label(name, bounds.unit))
     axes.set_ylabel(f"Fano factor of {style.plain(result.target, 16)}")
-    axes.legend()
+    style.legend_below(axes, axes.get_legend_handles_labels()[0])
 
 
 def _optimum(result: Optimization, axes: Axes) -> None:
     if result.fano_wk is not None:
-        axes.axhline(result.fano_wk, color=style.OPTIMUM, linestyle="--", lw=1.4, label="optimum")
+        others = [each.fano_wk or math.nan for search in result.searches for each in search.path]
+        fixed = np.allclose(others, result.fano_wk, rtol=1e-3)
+        label = "optimum" if fixed else "optimum at the best point"
+        axes.axhline(result.fano_wk, color=style.OPTIMUM, linestyle="--", lw=1.4, label=label)
 
 
 def _progress(result: Optimization, colour: str, axes: Axes) -> None:

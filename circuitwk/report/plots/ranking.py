@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 from circuitwk.linear.results import Sensitivity, Share
 from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import PANEL, Panel, Size
-from circuitwk.support.words import counted, figure, percent
+from circuitwk.support.words import counted, percent
 
 _MOST_BARS = 6
 _NEGLIGIBLE = 5e-4
@@ -45,10 +45,13 @@ def scale(target: str, circuit_bars: Sequence[Bar], wk: float | None, lvp: float
     return Panel(title, draw, caption, _size(len(bars)))
 
 
-def fano_factors(fano: Mapping[str, float | None], errors: Mapping[str, float | None]) -> Panel:
-    """The first few species. With `errors`, the values are taken to be exact ones."""
+def fano_factors(
+    target: str | None, fano: Mapping[str, float | None], errors: Mapping[str, float | None]
+) -> Panel:
+    """The target, and then the noisiest. With `errors`, the values are exact ones."""
     colour = style.EXACT if errors else style.LINEAR
     every = [Bar(k, value, colour, errors.get(k)) for k, value in fano.items() if value is not None]
+    every.sort(key=lambda bar: (bar.label != target, -float(f"{bar.value:.6g}")))
     bars = every[:_MOST_BARS]
 
     def draw(axes: Axes) -> None:
@@ -57,6 +60,8 @@ def fano_factors(fano: Mapping[str, float | None], errors: Mapping[str, float | 
 
     title = "Noise by species" + (f", {len(bars)} of {len(every):,}" if every != bars else "")
     caption = "A Fano factor of 1 is the noise of molecules made and removed one by one at random."
+    if every != bars:
+        caption += " Those left out have lower ones."
     return Panel(title, draw, caption, _size(len(bars)))
 
 
@@ -95,10 +100,13 @@ def sensitivities(target: str, ranked: Sequence[Sensitivity]) -> Panel | None:
         fano, mean = [each.fano for each in shown], [each.mean for each in shown]
         axes.barh([k - 0.18 for k in rows], fano, 0.36, color=style.BLUE, label="Fano factor")
         axes.barh([k + 0.18 for k in rows], mean, 0.36, color=style.ORANGE, label="mean")
+        for row in rows[::2]:
+            axes.axhspan(row - 0.5, row + 0.5, color=style.FAINT, alpha=0.5, linewidth=0, zorder=0)
         axes.axvline(0, color=style.GREY, linewidth=0.8)
         axes.set_yticks(rows, [style.plain(each.parameter, 14) for each in shown])
         room = max(len(shown), 4)
-        axes.set_ylim(room - 0.4, -0.7 - 0.12 * room)
+        spare = (room - len(shown)) / 2
+        axes.set_ylim(room - 0.4 - spare, -0.7 - 0.12 * room - spare)
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
         axes.use_sticky_edges = False
@@ -125,16 +133,7 @@ def _size(bars: int) -> Size:
 
 
 def _fano_bars(axes: Axes, bars: Sequence[Bar]) -> None:
-    texts = [
-        figure(bar.value, 3) + (f" ± {figure(bar.error, 1)}" if _visible(bar) else "")
-        for bar in bars
-    ]
-    _bars(axes, bars, texts)
-
-
-def _visible(bar: Bar) -> bool:
-    """Whether an error reaches the third digit of its value."""
-    return (bar.error or 0.0) > 1e-3 * abs(bar.value or 0.0)
+    _bars(axes, bars, [style.with_error(bar.value, bar.error, 3) for bar in bars])
 
 
 def _bars(axes: Axes, bars: Sequence[Bar], values: Sequence[str]) -> None:
@@ -147,6 +146,7 @@ def _bars(axes: Axes, bars: Sequence[Bar], values: Sequence[str]) -> None:
         axes.annotate(label, (0, place - 0.16), (3, 3.5), textcoords="offset points", size=9)
     widest = max(map(len, values), default=0)
     axes.set_xlim(0, (max(lengths, default=0.0) or 1.0) * (1.06 + 0.036 * widest))
-    axes.set_ylim(max(len(bars), 3) - 0.55, -0.75)
+    spare = max(3 - len(bars), 0) / 2
+    axes.set_ylim(len(bars) - 0.55 + spare, -0.75 - spare)
     axes.set_yticks([])
     axes.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])

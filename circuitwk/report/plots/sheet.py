@@ -2,27 +2,38 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from circuitwk.report.plots.style import GREY, Picture, clipped, literal, styled
+from circuitwk.language.origin import TextOrigin
+from circuitwk.language.values import VOLUME
+from circuitwk.model.circuit import Circuit
+from circuitwk.model.result import Result
+from circuitwk.report.plots.style import GREY, Picture, literal, styled
 from circuitwk.support.errors import printable
+from circuitwk.support.words import counted, listed
 
 Size = tuple[float, float]
 """Width and height in inches."""
 
 PANEL: Size = (4.3, 3.2)
+TALL: Size = (4.3, 3.7)
+"""For a panel with its legend below."""
 _SINGLE: Size = (6.6, 4.2)
 _MARGIN = 0.12
-_TITLE_HEIGHT = 0.44
+_TITLE_HEIGHT = 0.3
 _LINE_HEIGHT = 0.2
 _AROUND_AXES = 0.9
 """What a panel's title, ticks and labels take from its width or height."""
 _LETTERS_PER_INCH = 12.5
 _MOST_LINES = 8
+_TITLE: dict[str, Any] = {"size": 14, "weight": "bold"}
+_LEAD: dict[str, Any] = {"size": 10, "color": GREY}
+_CAUTION: dict[str, Any] = {"size": 10, "color": "#9a4a00"}
 
 
 @dataclass(frozen=True)
@@ -45,17 +56,29 @@ def alone(panel: Panel) -> Picture:
     return figure
 
 
-def sheet(title: str, lead: str, panels: Sequence[Panel], banner: Panel | None = None) -> Picture:
-    """Panels in a grid of up to three columns. A `banner` gets a row to itself above them."""
+def sheet(
+    subject: Circuit | Result,
+    lead: str,
+    panels: Sequence[Panel],
+    banner: Panel | None = None,
+    varied: Collection[str] = (),
+) -> Picture:
+    """Panels in a grid of up to three columns. A `banner` gets a row to itself above them.
+
+    The heading adds the subject's warnings, and the values that were set but are not `varied`.
+    """
+    circuit = subject.circuit if isinstance(subject, Result) else subject
+    if changes := values_set(circuit, varied):
+        lead = f"{lead} Set here: {listed(changes)}.".strip()
     columns = 2 if len(panels) == 4 else max(1, min(3, len(panels)))
     rows = math.ceil(len(panels) / columns)
     least = _SINGLE if len(panels) == 1 and banner is None else PANEL
     cell = [max(sides) for sides in zip(least, *(panel.size for panel in panels), strict=True)]
     width = max(_SINGLE[0], columns * cell[0], banner.size[0] + _AROUND_AXES if banner else 0)
     heights = [*([banner.size[1]] if banner else []), *[cell[1] - _AROUND_AXES] * rows]
-    height = rows * cell[1] + (banner.size[1] + _TITLE_HEIGHT if banner else 0)
+    height = rows * cell[1] + (banner.size[1] + _TITLE_HEIGHT + _MARGIN if banner else 0)
     with styled():
-        figure = _headed(title, lead, (width, height))
+        figure = _headed(circuit.name, lead, _caution(subject), (width, height))
         grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
         first = columns if banner else 0
         placed = [(panel, grid[first + place]) for place, panel in enumerate(panels)]
@@ -66,24 +89,38 @@ def sheet(title: str, lead: str, panels: Sequence[Panel], banner: Panel | None =
     return figure
 
 
-def _headed(title: str, lead: str, room: Size) -> Picture:
+def _caution(subject: Circuit | Result) -> str:
+    """A result's own warnings. Those from reading its circuit are many, and are only counted."""
+    earlier = (subject.circuit if isinstance(subject, Result) else subject).warnings
+    own = [f"Warning: {each}" for each in subject.warnings if each not in earlier]
+    if earlier:
+        own.append(f"Reading the circuit gave {counted(len(earlier), 'warning')}; see the report.")
+    return " ".join(own)
+
+
+def _headed(title: str, lead: str, caution: str, room: Size) -> Picture:
     """A figure with so much room under its heading."""
     width, letters = room[0], int(room[0] * _LETTERS_PER_INCH)
-    heading = clipped(title, int(0.8 * letters))
-    size = min(14.0, 95 * (width - 2 * _MARGIN) / max(len(heading), 1))
-    lines = textwrap.wrap(
-        printable(lead).replace("`", "'"), letters, max_lines=_MOST_LINES, placeholder=" …"
-    )
-    height = room[1] + _TITLE_HEIGHT + _LINE_HEIGHT * len(lines) + 0.05
+    lines = [
+        *((line, _TITLE) for line in _wrapped(title, int(0.6 * letters), 2)),
+        *((line, _LEAD) for line in _wrapped(lead, letters, _MOST_LINES)),
+        *((line, _CAUTION) for line in _wrapped(caution, letters, 3)),
+    ]
+    steps = [_TITLE_HEIGHT if look is _TITLE else _LINE_HEIGHT for _, look in lines]
+    height = room[1] + sum(steps) + _MARGIN + 0.05
     figure = Picture(figsize=(width, height))
     figure.set_layout_engine("constrained", rect=(0, 0, 1, room[1] / height))
-    left = _MARGIN / width
-    figure.text(left, 1 - _MARGIN / height, literal(heading), size=size, weight="bold", va="top")
-    text = literal("\n".join(lines))
-    figure.text(
-        left, 1 - _TITLE_HEIGHT / height, text, size=10, color=GREY, va="top", linespacing=1.4
-    )
+    top = height - _MARGIN
+    for (line, look), step in zip(lines, steps, strict=True):
+        figure.text(_MARGIN / width, (top - look["size"] / 72) / height, line, **look)
+        top -= step
     return figure
+
+
+def _wrapped(text: str, letters: int, most: int) -> list[str]:
+    shown = printable(text).replace("`", "'")
+    lines = textwrap.wrap(shown, letters, max_lines=most, placeholder=" …", break_on_hyphens=False)
+    return [literal(line) for line in lines]
 
 
 def without_heading(figure: Picture) -> Picture:
@@ -100,5 +137,16 @@ def without_heading(figure: Picture) -> Picture:
 def remark(axes: Axes, text: str) -> None:
     """A sentence in place of a picture that has nothing to show."""
     axes.set_axis_off()
-    wrapped = literal(textwrap.fill(printable(text), 48, max_lines=_MOST_LINES))
+    wrapped = "\n".join(_wrapped(text, 48, _MOST_LINES))
     axes.text(0.5, 0.5, wrapped, ha="center", va="center", color=GREY, transform=axes.transAxes)
+
+
+def values_set(circuit: Circuit, leaving_out: Collection[str] = ()) -> list[str]:
+    """Parameters, starting counts and the volume, in the units in which they were given."""
+    made = circuit._origin.settings if isinstance(circuit._origin, TextOrigin) else {}
+    units = {name: each.scale.unit.text for name, each in made.items() if each.scale.unit}
+    return [
+        f"{'volume' if name == VOLUME else name} = {each.number:.15g} {units.get(name, '')}".strip()
+        for name, each in made.items()
+        if name not in leaving_out
+    ]

@@ -18,7 +18,6 @@ from circuitwk.report.plots.filtering import spectrum_axes
 from circuitwk.report.plots.sheet import Panel, sheet
 from circuitwk.support.errors import CircuitwkError
 from circuitwk.support.frozen import Floats, Integers
-from circuitwk.support.words import figure
 
 _METHODS = {"cme": "master equation", "ssa": "Gillespie"}
 
@@ -32,6 +31,11 @@ class Theory(NamedTuple):
 
     mean: Mapping[str, float]
     noise: LinearNoise
+    multistable: bool
+
+    @property
+    def label(self) -> str:
+        return "linear theory, in one state" if self.multistable else "linear theory"
 
 
 def plot(result: Stationary) -> style.Picture:
@@ -40,10 +44,10 @@ def plot(result: Stationary) -> style.Picture:
     extras = []
     if result.correlation is not None:
         name = roles_first(circuit, result.correlation.autocovariance)[0]
-        noise = theory.noise if theory and name in theory.mean else None
+        known = theory if theory and name in theory.mean else None
         extras += [
-            _autocovariance(circuit, name, result.correlation, noise),
-            _spectrum(circuit, name, result.correlation, noise),
+            _autocovariance(circuit, name, result.correlation, known),
+            _spectrum(circuit, name, result.correlation, known),
         ]
     if result.joint is not None:
         extras += _joint(circuit, result.joint)
@@ -51,12 +55,11 @@ def plot(result: Stationary) -> style.Picture:
     shown = names[: _MOST_PANELS - len(extras)]
     panels = [distribution(result, name, theory) for name in shown]
     if not panels:
-        fano = {name: result.fano[name] for name in roles_first(circuit, result.fano)}
-        panels = [ranking.fano_factors(fano, result.fano_error)]
+        panels = [ranking.fano_factors(circuit.target, result.fano, result.fano_error)]
     lead = f"{_headline(result)} {describe(result).lead}".strip()
     if shown != names:
         lead += f" These are {len(shown)} of {len(names):,} distributions."
-    return sheet(circuit.name, lead, [*panels, *extras])
+    return sheet(result, lead, [*panels, *extras])
 
 
 def _headline(result: Stationary) -> str:
@@ -64,10 +67,8 @@ def _headline(result: Stationary) -> str:
     fano, error = result.fano[name], result.fano_error[name]
     if fano is None:
         return ""
-    mean, noise = (
-        figure(result.mean[name]),
-        figure(fano) + (f" ± {figure(error, 1)}" if error else ""),
-    )
+    mean = style.with_error(result.mean[name], result.mean_error[name], 4)
+    noise = style.with_error(fano, error, 4)
     return f"{name} has a mean of {mean} molecules and a Fano factor of {noise}."
 
 
@@ -76,7 +77,9 @@ def _theory(circuit: Circuit) -> Theory | None:
         study = linear.study(circuit, thorough=False)
     except CircuitwkError:
         return None
-    return Theory(study.steady_state, study.linear) if study.steady_state and study.linear else None
+    if not study.steady_state or not study.linear:
+        return None
+    return Theory(study.steady_state, study.linear, len(linear.locate(circuit).stable_states) > 1)
 
 
 def distribution(result: Stationary, name: str, theory: Theory | None) -> Panel:
@@ -98,7 +101,7 @@ def distribution(result: Stationary, name: str, theory: Theory | None) -> Panel:
             mean, sd = theory.mean[name], math.sqrt(variance)
             counts = np.linspace(max(mean - 4 * sd, -0.5), mean + 4 * sd, 200)
             gaussian = np.exp(-0.5 * ((counts - mean) / sd) ** 2) / (sd * math.sqrt(2 * math.pi))
-            axes.plot(counts, spacing * gaussian, color=style.LINEAR, label="linear theory")
+            axes.plot(counts, spacing * gaussian, color=style.LINEAR, label=theory.label)
             top = min(max(top, spacing * gaussian.max()), 2.5 * top)
         if len(height) == 1:
             axes.set_xlim(edges[0] - 2, edges[1] + 2)
@@ -109,8 +112,9 @@ def distribution(result: Stationary, name: str, theory: Theory | None) -> Panel:
         axes.legend(loc="upper right", borderaxespad=0)
 
     caption = f"The shaded area is the long-run probability of each count of {name}."
-    if variance > 0:
-        caption += " The curve is the linear theory's Gaussian, about the fixed point."
+    if theory and variance > 0:
+        centre = "one of the stable states" if theory.multistable else "the fixed point"
+        caption += f" The curve is the linear theory's Gaussian, about {centre}."
     return Panel(f"Distribution of {style.clipped(name, 18)}", draw, caption)
 
 
@@ -163,13 +167,13 @@ def _joint(circuit: Circuit, joint: Joint) -> list[Panel]:
 
 
 def _autocovariance(
-    circuit: Circuit, name: str, measured: Correlation, noise: LinearNoise | None
+    circuit: Circuit, name: str, measured: Correlation, theory: Theory | None
 ) -> Panel:
     def draw(axes: Axes) -> None:
         axes.axhline(0, color=style.GREY, linewidth=0.6)
         _measured(axes, measured.lag, measured.autocovariance[name])
-        if noise:
-            _predicted(axes, measured.lag, noise.autocovariance(name, measured.lag))
+        if theory:
+            _predicted(axes, measured.lag, theory.noise.autocovariance(name, measured.lag), theory)
         axes.set_xlabel(style.time_label(circuit, "Lag"))
         axes.set_ylabel("Autocovariance (molecules²)")
         axes.legend()
@@ -177,22 +181,20 @@ def _autocovariance(
     return Panel(f"Autocovariance of {style.clipped(name, 16)}", draw)
 
 
-def _spectrum(
-    circuit: Circuit, name: str, measured: Correlation, noise: LinearNoise | None
-) -> Panel:
+def _spectrum(circuit: Circuit, name: str, measured: Correlation, theory: Theory | None) -> Panel:
     def draw(axes: Axes) -> None:
         omega = measured.omega[measured.omega > 0]
         _measured(axes, omega, measured.spectrum[name][measured.omega > 0])
-        if noise:
-            _predicted(axes, omega, noise.spectrum(name, omega))
+        if theory:
+            _predicted(axes, omega, theory.noise.spectrum(name, omega), theory)
         spectrum_axes(axes, circuit)
 
     return Panel(f"Spectrum of {style.clipped(name, 20)}", draw)
 
 
 def _measured(axes: Axes, x: Floats, y: Floats) -> None:
-    axes.plot(x, y, "o", color=style.EXACT, ms=3.5, mew=0, alpha=0.7, label="exact (Gillespie)")
+    axes.plot(x, y, color=style.EXACT, linewidth=1.5, label="exact (Gillespie)")
 
 
-def _predicted(axes: Axes, x: Floats, y: Floats) -> None:
-    axes.plot(x, y, color=style.LINEAR, linewidth=1.5, label="linear theory")
+def _predicted(axes: Axes, x: Floats, y: Floats, theory: Theory) -> None:
+    axes.plot(x, y, "--", color=style.LINEAR, linewidth=1.5, label=theory.label)

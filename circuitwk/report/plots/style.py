@@ -19,6 +19,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import printable
+from circuitwk.support.words import figure
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -149,7 +150,7 @@ def logarithmic(axis: Axis) -> None:
     if decades < 0.7:
         axis.set_major_locator(MaxNLocator(5))
     else:
-        within = (1, 2, 3, 5, 7) if decades < 1.2 else (1, 2, 5) if decades < 2.1 else (1,)
+        within = (1, 2, 3, 5, 7) if decades < 1.2 else (1, 2, 5) if decades < 2.4 else (1,)
         axis.set_major_locator(LogLocator(subs=within, numticks=8))
     modest = low > 2e-4 and high < 5e4 and decades < 5.5
     axis.set_major_formatter(FuncFormatter(lambda value, _: tick(value, modest)))
@@ -168,6 +169,18 @@ def tick(value: float, modest: bool = False) -> str:
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
     sign, factor = "−" if value < 0 else "", abs(float(mantissa))
     return sign + (power if factor == 1 else f"{factor:g}×{power}")
+
+
+def with_error(value: float | None, error: float | None, digits: int) -> str:
+    """Such as 0.532 ± 0.001. An error too small to reach the last digit is left out."""
+    text = figure(value, digits)
+    if not value or not error or not math.isfinite(value + error):
+        return text
+    last = math.floor(math.log10(abs(value))) - digits + 1
+    if error < 0.5 * 10.0**last:
+        return text
+    places = len(text.partition(".")[2])
+    return f"{text} ± {figure(error, 1) if 'e' in text else f'{error:,.{places}f}'}"
 
 
 def legend(axes: Axes, handles: Sequence[Artist], **options: Any) -> None:

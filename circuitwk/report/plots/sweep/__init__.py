@@ -34,7 +34,7 @@ def plot(sweep: Sweep) -> style.Picture:
         panels = heat.panels(planes, quantities)
     else:
         panels = curves.panels(planes, quantities)
-    return sheet(sweep.circuit.name, lead, panels)
+    return sheet(sweep, lead, panels, varied=[axis.name for axis in sweep.axes])
 
 
 def _quantities(sweep: Sweep) -> Iterator[Quantity]:
@@ -48,7 +48,7 @@ def _quantities(sweep: Sweep) -> Iterator[Quantity]:
         return
     optimum = Series("fano_wk", "optimum", style.OPTIMUM, "--")
     extras = (
-        Series("fano_open_loop", "open loop", style.GREY, "-."),
+        Series("fano_open_loop", "open loop", style.GREY, "--"),
         Series("fano_lvp", "LVP bound", style.INK, ":"),
     )
     yield _noise(sweep.target, [*_pair("fano", "exact_fano", "exact_fano_error"), optimum], extras)

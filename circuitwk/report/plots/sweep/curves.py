@@ -51,7 +51,7 @@ def _draw(plane: Plane, quantity: Quantity, slices: Sequence[Plane], axes: Axes)
     flags = _flags(axes, plane)
     every = np.array([each[series.column] for each in slices for series in _shown(each, quantity)])
     axes.update_datalim([(plane.x.values[0], end) for end in grid.span(every)])
-    axes.margins(y=0.06 + 0.04 * len(members) if flags else 0.05)
+    axes.margins(y=0.08 + 0.04 * len(members) if flags else 0.05)
     if quantity.is_logarithmic(every):
         style.logarithmic(axes.yaxis)
     grid.label_axis(axes.xaxis, plane.x)

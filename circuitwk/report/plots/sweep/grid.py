@@ -64,8 +64,11 @@ class Plane:
 
     def __getitem__(self, column: str) -> NDArray[Any]:
         """An array with a row for each value of y."""
-        axes = self.sweep.axes
-        cut = self.sweep.column(column)[tuple(self.fixed.get(axis, slice(None)) for axis in axes)]
+        axes, whole = self.sweep.axes, self.sweep.column(column)
+        if column == "mean" or column.startswith("steady_state."):
+            # The counts do not stay at an unstable fixed point, so it is no mean.
+            whole = np.where(self.sweep.column("status") == "unstable", np.nan, whole)
+        cut = whole[tuple(self.fixed.get(axis, slice(None)) for axis in axes)]
         turned = self.y is not None and axes.index(self.x) < axes.index(self.y)
         return np.atleast_2d(cut.T if turned else cut)
 
