@@ -22,7 +22,12 @@ def from_sbml(text: str, file: str) -> Circuit:
 def from_antimony(text: str, file: str) -> Circuit:
     notes = Notes()
     sbml = native.antimony_to_sbml(text, file)
-    return _circuit(Document(sbml, file, notes, AntimonyPlaces(text, file).find), notes)
+    document = Document(sbml, file, notes, AntimonyPlaces(text, file).find)
+    notes.add(
+        "Only the main model is read, so these are left out: {}. To choose, write 'model *name'.",
+        *native.unused_models(text, document.model.getId()),
+    )
+    return _circuit(document, notes)
 
 
 def _circuit(document: Document, notes: Notes) -> Circuit:

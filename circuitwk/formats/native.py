@@ -12,6 +12,8 @@ _DISGUISE = "Qz7disguised7zQ"
 _COMMENT_OR_STRING = re.compile(r'(?:#|//)[^\n]*|/\*.*?(?:\*/|\Z)|```.*?(?:```|\Z)|"[^"]*"', re.S)
 _PIECE = re.compile(rf'({_COMMENT_OR_STRING.pattern})|[“„]([^"“”„\n]*)[“”]|[^\t\n -~]', re.S)
 _ARROWS = {"→": "=>", "⟶": "=>", "⇌": "->", "↔": "->", "≥": ">=", "≤": "<="}
+_MODEL = re.compile(r"\b(?:model|module)[ \t*]+(\w+)")
+_USE = re.compile(r"\b(\w+)[ \t]*\(")
 _FAULT = re.compile(r"Error in model string, line (\d+):\s*(.*)", re.S)
 
 
@@ -86,6 +88,13 @@ def _plain(piece: re.Match[str]) -> str:
     if piece[2] is not None:
         return f'"{piece[2]}"'
     return " " if piece[0].isspace() else _ARROWS.get(piece[0]) or plain_signs(piece[0])
+
+
+def unused_models(text: str, main: str) -> list[str]:
+    """The models that an Antimony text defines beside its main one, and never uses."""
+    code = antimony_code(text)
+    used = set(_USE.findall(_MODEL.sub("", code)))
+    return [name for name in _MODEL.findall(code) if name != main and name not in used]
 
 
 def antimony_code(text: str) -> str:

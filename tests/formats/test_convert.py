@@ -54,13 +54,19 @@ def test_examples_are_valid_sbml_and_settle_alike_in_roadrunner(tmp_path, name):
     document.checkConsistency()
     assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
     ours = cw.analyze(circuit, exact="none")
+    document.getModel().getListOfEvents().clear()
+    peer = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
     if ours.stable:
-        document.getModel().getListOfEvents().clear()
-        peer = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
         peer.integrator.maximum_num_steps = 10**6
         peer.simulate(0, 1e5, 2)
         theirs = {species: peer[species] for species in circuit.species}
         assert theirs == pytest.approx(dict(ours.steady_state), rel=1e-4)
+    else:
+        # No steady state draws the two together, so compare the rates on the way.
+        peer.simulate(0, 0.1, 2)
+        counts = {species: peer[species] for species in circuit._network.names}
+        expected = [evaluate(r.rate, circuit._values, counts) for r in circuit._network.reactions]
+        assert list(peer.getReactionRates()) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("suffix", [".xml", ".cwk"])

@@ -40,9 +40,43 @@ def test_sbml_in_any_encoding(sbml, tmp_path, rates, encoding):
     assert circuit._network.species[0].description == "é"
 
 
+def test_a_model_that_the_main_one_does_not_use_is_reported(write, rates):
+    parts = "model spare(); => Y; 1; end\nmodel part(X); => X; 2; end\n"
+    circuit = load(write(parts + "model top(); a: part(P); end", ".ant"))
+    assert rates(circuit) == {"-> P": 2}
+    assert any("left out: spare." in warning for warning in circuit.warnings)
+
+
 def test_antimony_pasted_from_a_paper(write, rates):
     text = "J:\u00a0→ X;\t2 × 5 − X\nX = 2\nX is “the protein”\n"
     assert rates(load(write(text, ".ant"))) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("arguments", "keys", "expected"),
+    [
+        (["analyze", "--exact", "none"], ["steady_state", "X"], 8),
+        (["solve"], ["mean", "X"], 8),
+        (["simulate", "--until", 1, "--seed", 1], ["mean", "X", 0], 4),
+        (["sweep", "--vary", "k=1,3"], ["rows", 1, "steady_state", "X"], 6),
+        (["optimize", "--vary", "k=1:3", "--target", "X"], ["fano"], 1),
+    ],
+)
+def test_commands_read_sbml(command, sbml, write, arguments, keys, expected):
+    name, *options = arguments
+    changes = ["--volume", "2 fL"] + (["--set", "k=4"] if "--vary" not in options else [])
+    found = command(name, write(sbml(SIMPLE)), *options, *changes, "--json").json
+    for key in keys:
+        found = found[key]
+    assert found == pytest.approx(expected, rel=1e-5)
+
+
+def test_commands_check_convert_and_generate_from_antimony(command, write, tmp_path):
+    path = write(SIMPLE, ".ant")
+    assert "X ->" in command("check", path).out
+    assert command("convert", path, "--out", "out.cwk").status == 0
+    assert load(tmp_path / "out.cwk").parameters["k"] == 10
+    assert command("generate", path, "--solver", "ssa", "--out", "ssa.py").status == 0
 
 
 def test_libsbml_is_loaded_only_when_needed():

@@ -112,7 +112,7 @@ def test_a_new_volume_keeps_the_concentrations_in_every_compartment(imported, ra
 
 def test_pairs_of_molecules_stay_pairs_in_a_new_volume(imported, rates):
     circuit = imported(ITEMS + "substanceOnly species P, D; 2 P => D; P*(P - 1)/2; P = 10")
-    assert rates(circuit.with_volume("4 L")) == {"2 P -> D": 40 * 39 / 2 / 4}
+    assert rates(circuit.with_volume("4 fL")) == {"2 P -> D": 40 * 39 / 2 / 4}
 
 
 @pytest.mark.parametrize("litres", ["1", "1e-15", "6e-14", "49"])
@@ -226,6 +226,54 @@ def test_fractions_of_a_conserved_total_are_not_rounded_away(imported):
     assert warned(circuit, "100 molecules")
 
 
+def test_fractions_that_round_to_their_total_stay_single_molecules(imported):
+    circuit = imported("A => B; A; B => A; 3*B; A = 7.123456; B = 2.876544")
+    assert start(circuit) == {"A": 7, "B": 3}
+
+
+def test_two_halves_do_not_add_a_molecule_to_their_total(imported):
+    assert start(imported("A => B; A; B => A; 3*B; A = 2.5; B = 7.5")) == {"A": 25, "B": 75}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (ITEMS + "A => B; A; B => A; B; A = 12.5; B = 0", "conserved total"),
+        (NANOMOLAR + "species A in c = 50, B in c = 0; c = 1e-15; A -> B; c*(A - B)", "total"),
+        ("=> X; 1; X => ; X; X = 12.5", "another steady state"),
+    ],
+)
+def test_even_slight_rounding_is_reported(imported, text, words):
+    assert warned(imported(text), words)
+
+
+@pytest.mark.parametrize("units", ["", ITEMS, ITEMS + "substanceOnly species X; "])
+def test_counts_with_no_volume_are_in_a_femtolitre(imported, rates, units):
+    circuit = imported(units + "=> X; 10; X => ; 2*X; X = 3")
+    assert rates(circuit.with_volume("1 fL")) == rates(circuit) == {"-> X": 10, "X ->": 6}
+    assert rates(circuit.with_volume("5 fL")) == pytest.approx({"-> X": 50, "X ->": 30})
+
+
+@LEVELS
+@pytest.mark.parametrize(
+    ("text", "drift"),
+    [
+        ("species X in c = 50; X => 2 X; 0.1*X", 5),
+        ("substanceOnly species X in c = 50; X => 2 X; 0.1*X*c", 10),
+        ("species X in c = 1, $S in c = 4; const species K in c = 3; S + K => X + K; S*K", 12),
+        ("species X in c = 1; substanceOnly species $S in c = 4; 0.5 S => X; S", 4),
+        ("species X in c = 1; => n X; 2; n := 2*b; b = 3", 12),
+        ("species X in c = 4; 0.5 X + 0.5 X => ; X*k; k = X/2", -8),
+    ],
+)
+def test_species_of_every_kind_in_a_compartment_of_two(sbml, write, level, text, drift):
+    model = sbml(f"{ITEMS}compartment c = 2; {text}", level)
+    circuit = load(write(model))
+    (reaction,) = circuit._network.reactions
+    assert reaction.change["X"] * evaluate(reaction.rate, circuit._values, start(circuit)) == drift
+    assert pytest.importorskip("roadrunner").RoadRunner(model)["X'"] == pytest.approx(drift)
+
+
 def test_a_conversion_factor_scales_the_change(imported, rates):
     text = ITEMS + "unit extent = item; substanceOnly species X; => X; 5; X => ; X; X = 4; f = 2"
     circuit = imported(text, ('<species id="X"', '<species conversionFactor="f" id="X"'))
@@ -269,12 +317,30 @@ def test_a_harmless_validation_error_is_forgiven(imported, rates):
         ("at time > 0.5: X = 7; at time > 1.5: X = X/3", [0, 7, 2, 2]),
         ("at time > 1.5, priority=1: X = 1; at time > 1.5, priority=2: X = 2", [0, 0, 1, 1]),
         ("at time > next: X = X + 1, next = next + 1; next = 0.5", [0, 1, 2, 3]),
+        ("at time > 1.5: k = 5; at time > 1.5: X = r", [0, 0, 6, 6]),
+        (
+            "at time > 1.5, priority=2: k = 5; at time > 1.5, priority=1, fromTrigger=false: X = r",
+            [0, 0, 10, 10],
+        ),
         ("at time > 0.5 && time < 2.5: X = 3", [0, 3, 3, 3]),
     ],
 )
 def test_events(imported, events, expected):
     circuit = imported(f"{ITEMS}X => ; off*X; off = 0; X = 0; k = 3; d = 2*k; r := 2*k; {events}")
     assert list(cw.simulate(circuit, until=3, points=4, seed=1).mean["X"]) == expected
+
+
+@pytest.mark.parametrize(
+    ("events", "clash"),
+    [
+        ("at X > 1: k = 2; at X > 2: X = k", True),
+        ("at X > 1: X = 0; at X > 2, persistent=false: k = 2", True),
+        ("at X > 1: k = 2; at X > 2, fromTrigger=false: X = k", False),
+        ("at time > 1: k = 2; at time > 2: X = k", False),
+    ],
+)
+def test_events_that_might_disturb_one_another_are_reported(imported, events, clash):
+    assert warned(imported(BIRTH_DEATH + events), "at the same moment") == clash
 
 
 @pytest.mark.parametrize(
@@ -294,6 +360,10 @@ def test_events(imported, events, expected):
         ("J: => X; qq; qq = 1", [("<ci> qq", "<ci> zz")], "reaction 'J' uses 'zz'"),
         ("a := qq; b := a; qq = 1", [("<ci> qq", "<ci> b")], "in terms of one another"),
         ("", [('value="10"', 'value="1,5"')], "not valid SBML"),
+        ("=> X; 7", [("> 7 <", "> 2.5 <")], "'2.5' in a formula.*integer"),
+        ("=> X; 7.5", [("> 7.5 <", "> 7,5 <")], "'7,5' in a formula"),
+        ("", [(' level="3"', "")], "which Level"),
+        ("", [("</sbml>", "")], "ends too early"),
         ("", [("</listOfSpecies>", "")], "not well-formed XML"),
         ("", [("<kineticLaw>", "<kineticLaw><x/>"), ("listOfProducts", "products")], "without it"),
     ],

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+import scipy.linalg
 
 import circuitwk as cw
 
@@ -87,28 +88,69 @@ def test_linear_fano_factors_match_copasi(outside, pattern):
 
 
 def test_the_stem_cell_switch_matches_copasi_but_for_a_net_rate_that_copasi_left_whole(outside):
-    """J4 is a net rate marked irreversible. The stored figures leave out its backward noise."""
+    """J4 is binding less unbinding, marked irreversible. The stored figures trust that mark."""
     path, expected = copasi_fano(outside, "*0203_*")
     circuit = cw.load(path)
     joined = re.sub(r"<-> (OCT4_SOX2 *@[^,]*),", r"-> \1 -", circuit.text)
     assert_fano(cw.parse(joined), expected, 1e-6)
-    # COPASI 4.49 gives this when J4 is written as two reactions.
-    assert_fano(circuit, expected | {"OCT4_SOX2": 0.9886723}, 1e-4)
+    # Unbinding adds 1.7e-4 to this one, which test_stable_biomodels confirms.
+    del expected["OCT4_SOX2"]
+    assert_fano(circuit, expected, 1e-4)
 
 
-def assert_settles_as_in_roadrunner(circuit, sbml, per_amount):
-    peer = pytest.importorskip("roadrunner").RoadRunner(sbml)
-    result = cw.analyze(circuit, exact="none")
-    assert result.stable
-    peer.integrator.maximum_num_steps = 10**6
-    peer.simulate(0, 1e6, 2)
-    theirs = {name: peer[name] * per_amount for name in circuit.species}
-    assert dict(result.steady_state) == pytest.approx(
-        theirs, rel=1e-3, abs=1e-9 * max(theirs.values())
+def with_minus_as_plus(sbml):
+    """A model whose reactions run at the sum of their forward and backward rates."""
+    return re.sub(
+        "<kineticLaw.*?</kineticLaw>",
+        lambda law: law[0].replace("<minus/>", "<plus/>"),
+        sbml,
+        flags=re.S,
     )
 
 
-@pytest.mark.parametrize(("number", "moles"), [(9, 1e-6), (159, None), (318, 1e-6), (864, None)])
+def linear_fano_of(peer, traffic):
+    """The Lyapunov equation at libRoadRunner's state, from its rates and stoichiometry alone."""
+    matrix = peer.getFullStoichiometryMatrix()
+    changed = np.array(matrix).any(axis=1)
+    names, stoichiometry = np.array(matrix.rownames)[changed].tolist(), np.array(matrix)[changed]
+    amounts = np.array([peer[name] for name in names])
+
+    def rates(model, state):
+        for name, amount in zip(names, state, strict=True):
+            model[name] = amount
+        return np.array([model[reaction] for reaction in matrix.colnames])
+
+    steps = np.diag(1e-5 * amounts + 1e-40)
+    slopes = [(rates(peer, amounts + h) - rates(peer, amounts - h)) / (2 * h.sum()) for h in steps]
+    firings = rates(traffic, amounts)
+    free = scipy.linalg.orth(stoichiometry[:, firings > 0])
+    moves = free.T @ stoichiometry
+    noise = moves * firings @ moves.T
+    covariance = scipy.linalg.solve_continuous_lyapunov(moves @ np.transpose(slopes) @ free, -noise)
+    variances = np.diag(free @ covariance @ free.T)
+    present = amounts > 1e-7 * amounts.max()
+    return {names[k]: variances[k] / amounts[k] for k in np.flatnonzero(present)}
+
+
+def assert_settles_as_in_roadrunner(circuit, sbml, per_amount):
+    roadrunner = pytest.importorskip("roadrunner")
+    peer, traffic = map(roadrunner.RoadRunner, (sbml, with_minus_as_plus(sbml)))
+    result = cw.analyze(circuit, exact="none")
+    assert result.stable
+    peer.integrator.maximum_num_steps = 10**6
+    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-10, 1e-20
+    peer.simulate(0, 1e6, 2)
+    theirs = {name: peer[name] * per_amount for name in circuit.species}
+    assert dict(result.steady_state) == pytest.approx(
+        theirs, rel=1e-5, abs=1e-9 * max(theirs.values())
+    )
+    fano = linear_fano_of(peer, traffic)
+    assert {name: result.linear.fano[name] for name in fano} == pytest.approx(fano, rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("number", "moles"), [(9, 1e-6), (159, None), (203, None), (318, 1e-6), (864, None)]
+)
 def test_stable_biomodels(outside, number, moles):
     libsbml = pytest.importorskip("libsbml")
     path = biomodel(outside, number)

@@ -1,10 +1,11 @@
-"""Which minus signs are backward reactions. Each expected rate is worked out by hand."""
+"""Which minus signs are backward reactions. Each expected rate is worked out from the law."""
 
 import math
 import random
 
 import pytest
 
+import circuitwk as cw
 from circuitwk.model.evaluate import evaluate
 
 VALUES = "species A, B, X, Y; k = 2; j = 3; K = 10; T = 50; n = 2; A = 4; B = 5; X = 10; Y = 20"
@@ -38,6 +39,10 @@ def said(circuit):
         (" -> X; k*(Y - X)", {"-> X": 40, "X ->": 20}),
         (" -> X; j*X - k*X", {"-> X": 30, "X ->": 20}),
         (" -> X; k*X*(1 - X/T)", {"-> X": 20, "X ->": 4}),
+        (" -> X; X*(k - j*Y)", {"-> X": 20, "X ->": 600}),
+        (" -> X; k*X*(1 - (X + j*Y)/T)", {"-> X": 20, "X ->": 28}),
+        (" -> X; k*(T*Y/(Y + 5) - X)" + DECAY, {"-> X": 80, "X ->": 30}),
+        ("$F -> X; k*F - j*X; F := T - X", {"-> X": 80, "X ->": 30}),
         (" -> X; T*(1 - X^n/(K^n + X^n)) - j*X", {"-> X": 25, "X ->": 30}),
         (" -> X; T - T*X^n/(K^n + X^n) - j*X", {"-> X": 25, "X ->": 30}),
     ],
@@ -60,6 +65,8 @@ def test_a_net_rate_is_split_whatever_its_flag(imported, rates, arrow, reaction,
         (" -> X; T - T*X/(K + X)", {"-> X": 25}),
         (" -> X; k + (T - k)*Y/(Y + 5)", {"-> X": 40.4}),
         (" -> X; T*(1 - exp(-time))", {"-> X": 0}),
+        ("$F -> X; 0.5*F; F := T - X", {"-> X": 20}),
+        ("2 A -> B; k*A*(A - 1/c); compartment c = 1", {"2 A -> B": 24}),
         (" -> X; max(0, T - X)", {"-> X": 40}),
         ("X -> ; k*X*(1 - Y/(Y + 5))", {"X ->": 4}),
     ],
@@ -77,6 +84,9 @@ def test_other_differences_are_one_way(imported, rates, reaction, expected):
         (" -> X; k*Y*(T - 2*X)/(K + T - 2*X)" + DECAY, {"-> X": 30, "X ->": 10}),
         (" -> X; k*(T - X)*(Y - X)", {"-> X": 800}),
         (" -> X; k*(T - Y)", {"-> X": 60}),
+        (" -> X; k*X*(T - X - Y)" + DECAY, {"-> X": 400, "X ->": 10}),
+        ("X -> ; j*X - k*X", {"X ->": 10}),
+        ("X -> ; (j - k)*X", {"X ->": 10}),
         ("A -> B; k*ln(A/B)", {"A -> B": -0.446287}),
     ],
 )
@@ -96,6 +106,26 @@ def test_a_loss_that_ignores_the_product_is_a_guess(imported, rates):
     assert rates(circuit) == {"-> X": 50, "X ->": 40}
     assert rates(circuit, X=0)["X ->"] == 0
     assert said(circuit) == {GUESS}
+
+
+def test_a_net_growth_constant_is_split_as_a_guess(imported, rates):
+    circuit = imported(f"{VALUES}; J: -> X; (j - k)*X")
+    assert rates(circuit) == {"-> X": 30, "X ->": 20}
+    assert said(circuit) == {GUESS}
+
+
+def test_a_backward_rate_is_defined_without_the_reactant(imported, rates):
+    circuit = imported(f"{VALUES}; J: A -> B; k*A*(1 - B/(A*K))")
+    assert rates(circuit, A=0) == {"A -> B": 0, "B -> A": 1}
+
+
+def test_a_free_form_defined_by_a_rule_keeps_the_binomial_noise(imported):
+    circuit = imported("species X = 0; $F -> X; 0.5*F; X -> $F; 1.5*X; F := 20 - X")
+    assert cw.analyze(circuit, exact="none").linear.variance["X"] == pytest.approx(3.75)
+
+
+def test_a_rate_of_zero_is_accepted(imported, rates):
+    assert rates(imported(f"{VALUES}; J: X => ; 0*X")) == {"X ->": 0}
 
 
 def test_a_negative_rate_runs_backwards(imported, rates):

@@ -14,10 +14,16 @@ from circuitwk.formats.notes import Notes
 from circuitwk.support.errors import CircuitwkError, InputError, LimitError, Location
 
 _DECLARATION = re.compile(r"\A(\s*)(?:<\?xml[^>]*\?>)?")
+_MATHML = "http://www.w3.org/1998/Math/MathML"
 _FREE_FORM = ("annotation", "notes", "message", "math")
 _OPERATORS = ("apply", "piecewise", "lambda")
 _OPERATOR_SIGN = re.compile(r"[-+*/^(,]")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(?!core)(\w+)")
+_NUMBERS = {
+    "integer": re.compile(r"[-+]?[0-9]+"),
+    "real": re.compile(r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|inf|nan)", re.I),
+}
+_CUT_SHORT = (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
 _RESAVE = "Correct the file, or save it again from the tool that made it."
 
 Finder = Callable[[Any], Location | None]
@@ -109,6 +115,8 @@ class _Open:
     tag: str
     free_form: bool
     operands: int = 0
+    number: str = ""
+    """The kind of number that it must hold, if any."""
 
 
 class _Survey:
@@ -124,15 +132,20 @@ class _Survey:
         self._elements = 0
         self._open: list[_Open] = []
         self._operands = 0
+        self._digits: list[str] = []
         self._parser = parser = expat.ParserCreate(namespace_separator=" ")
         parser.StartDoctypeDeclHandler = self._doctype
         parser.StartElementHandler = self._start
         parser.EndElementHandler = self._end
+        parser.CharacterDataHandler = self._characters
         try:
             parser.Parse(text.encode(errors="replace"), True)
         except expat.ExpatError as error:
+            cause = expat.ErrorString(error.code)
+            if cause in _CUT_SHORT:
+                cause = "it ends too early, as a file does that was copied in part"
             raise InputError(
-                f"'{document.file}' is not well-formed XML: {expat.ErrorString(error.code)}.",
+                f"'{document.file}' is not well-formed XML: {cause}.",
                 document.line(error.lineno),
                 _RESAVE,
             ) from None
@@ -165,14 +178,35 @@ class _Survey:
             self.tags[tag] += 1
             if not _PACKAGE.match(space):
                 self.core[tag] += 1
-        self._open.append(_Open(tag, inside or tag in _FREE_FORM))
+        number = attributes.get("type", "real") if tag == "cn" and space == _MATHML else ""
+        self._open.append(_Open(tag, inside or tag in _FREE_FORM, number=number))
+
+    def _characters(self, text: str) -> None:
+        if self._open[-1].number:
+            self._digits.append(text)
 
     def _end(self, _: str) -> None:
-        self._operands -= self._open.pop().operands
+        closed = self._open.pop()
+        self._operands -= closed.operands
+        if closed.number:
+            self._check_number(closed.number, "".join(self._digits).strip())
+            self._digits.clear()
+
+    def _check_number(self, kind: str, text: str) -> None:
+        """libSBML reads as far as it can, and takes the integer '2.5' or the real '2,5' for 2."""
+        if kind not in _NUMBERS or _NUMBERS[kind].fullmatch(text):
+            return
+        if not any(outer.tag in ("annotation", "notes") for outer in self._open):
+            self._refuse(
+                f"has '{text[:40]}' in a formula, where it declares a number of type {kind}",
+                'Write a fraction as <cn> 2.5 </cn>, with a point and without type="integer".',
+            )
 
     def _root(self, tag: str, attributes: dict[str, str]) -> None:
         if tag != "sbml":
             self._refuse(f"is XML but not SBML: it starts with <{tag[:40]}>", "Export it as SBML.")
+        if attributes.get("level") not in ("1", "2", "3") or not attributes.get("version"):
+            self._refuse("does not say which Level (1 to 3) and Version of SBML it is", _RESAVE)
         for name, value in attributes.items():
             if name.endswith(" required") and not name.startswith(
                 "http://www.sbml.org/sbml/level2"

@@ -175,8 +175,7 @@ class _Reader:
         home = self._quantity(element.getCompartment(), element)
         if not isinstance(home, Compartment):
             raise self._error(element, f"'{home.name}' is not a compartment.", "Correct the id.")
-        point = self.model.getCompartment(element.getCompartment()).getSpatialDimensionsAsDouble()
-        as_concentration = not element.getHasOnlySubstanceUnits() and point != 0
+        as_concentration = not element.getHasOnlySubstanceUnits()
         amount = self._number(element.getInitialAmount(), element.isSetInitialAmount())
         level = self._number(element.getInitialConcentration(), element.isSetInitialConcentration())
         size = Param(home.name)
@@ -305,6 +304,8 @@ class _Reader:
                     for a in event.getListOfEventAssignments()
                 ],
                 fires_at_start=not trigger.getInitialValue(),
+                reads_early=event.getUseValuesFromTriggerTime(),
+                persistent=trigger.getPersistent(),
                 priority=None if priority is None else self._math(priority, owner),
                 location=self.place(event),
             )

@@ -1,5 +1,6 @@
 """Small rearrangements of formulas, which keep their value and, where they can, their look."""
 
+from collections import Counter
 from collections.abc import Iterable, Set
 
 from circuitwk.model.expression import ONE, ZERO, Call, Expr, Number, add, call, mul
@@ -42,6 +43,16 @@ def quotient(top: Iterable[Expr], bottom: Iterable[Expr] = ()) -> Expr:
         return ZERO
     below = mul(*bottom)
     return mul(*top) if below == ONE else call("div", mul(*top), below)
+
+
+def cancelled(expr: Expr) -> Expr:
+    """Without the factors that are both above and below the line, and would make 0 / 0."""
+    top, bottom = factors(expr)
+    shared = Counter(top) & Counter(bottom)
+    for factor in shared.elements():
+        top.remove(factor)
+        bottom.remove(factor)
+    return quotient(top, bottom) if shared else expr
 
 
 def powers(expr: Expr, base: Expr) -> int:

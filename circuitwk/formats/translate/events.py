@@ -1,5 +1,7 @@
 """SBML events as `at` and `when` statements."""
 
+from dataclasses import replace
+
 from circuitwk.formats.notes import Notes
 from circuitwk.formats.translate.quantities import Quantities
 from circuitwk.formats.translate.scaling import Scale
@@ -22,6 +24,7 @@ from circuitwk.support.errors import InputError
 class Events:
     def __init__(self, source: Source, quantities: Quantities, scale: Scale, notes: Notes) -> None:
         self._source, self._quantities, self._scale, self._notes = source, quantities, scale, notes
+        self._value = quantities.value
 
     def in_order(self) -> list[Trigger]:
         """Events that fire together act in the order written, so the highest priority is first."""
@@ -32,8 +35,70 @@ class Events:
                 "Events that fire together act in the order of their priorities at the start: {}.",
                 *ranks,
             )
-        values = {name: self._quantities.value(rank) for name, rank in ranks.items()}
-        return sorted(triggers, key=lambda trigger: -values.get(trigger.name, 0.0))
+        values = {name: self._value(rank) for name, rank in ranks.items()}
+        ordered = self._joined(sorted(triggers, key=lambda t: -values.get(t.name, 0.0)))
+        self._warn_of_clashes(ordered)
+        return ordered
+
+    def _joined(self, triggers: list[Trigger]) -> list[Trigger]:
+        """One event works out all its values first, as SBML's events of one moment usually do."""
+        groups: dict[tuple[Expr, bool], list[Trigger]] = {}
+        for trigger in triggers:
+            moment = self._moment(trigger.condition)
+            condition = trigger.condition if moment is None else call("ge", Time(), moment)
+            groups.setdefault((condition, self._waits(trigger)), []).append(trigger)
+        joined: dict[str, Trigger | None] = {}
+        for group in groups.values():
+            if self._disturbed(group) and all(t.reads_early and t.persistent for t in group):
+                self._notes.add(
+                    "These events fire together and read what one another set, so they are joined "
+                    "into one: {}.",
+                    " with ".join(trigger.name for trigger in group),
+                )
+                assignments = dict(pair for trigger in group for pair in trigger.assignments)
+                joined |= dict.fromkeys(trigger.name for trigger in group)
+                joined[group[0].name] = replace(group[0], assignments=list(assignments.items()))
+        return list(filter(None, (joined.get(trigger.name, trigger) for trigger in triggers)))
+
+    def _warn_of_clashes(self, triggers: list[Trigger]) -> None:
+        """Events at different set times never meet. Any two that watch the state may."""
+        meetings: dict[float | None, list[Trigger]] = {}
+        for trigger in triggers:
+            moment = self._moment(trigger.condition)
+            meetings.setdefault(None if moment is None else self._value(moment), []).append(trigger)
+        self._notes.add(
+            "If these events fire at the same moment as an earlier one, they act after it and see "
+            "its changes, whatever their useValuesFromTriggerTime and persistent say: {}.",
+            *(name for group in meetings.values() for name in self._disturbed(group)),
+        )
+
+    def _disturbed(self, group: list[Trigger]) -> list[str]:
+        """The events that would act otherwise than SBML says, if all of these fired in turn."""
+        changed: set[str] = set()
+        found = []
+        for trigger in group:
+            formulas = [value for _, value in trigger.assignments] if trigger.reads_early else []
+            formulas += [] if trigger.persistent else [trigger.condition]
+            read = {name for formula in formulas for name in parameters_in(formula)}
+            if not changed.isdisjoint(self._behind(read)):
+                found.append(trigger.name)
+            changed |= {name for name, _ in trigger.assignments}
+        return found
+
+    def _behind(self, names: set[str]) -> set[str]:
+        """These names, and those that their rules read."""
+        found, pending = set(names), list(names)
+        while pending:
+            name = pending.pop()
+            if self._quantities.all[name].ruled:
+                new = set(parameters_in(self._quantities.formula(name))) - found
+                found |= new
+                pending += new
+        return found
+
+    def _waits(self, trigger: Trigger) -> bool:
+        """Unless it says otherwise, an event whose trigger holds from the start has not fired."""
+        return not trigger.fires_at_start and self._value(trigger.condition) != 0
 
     def statements(self, trigger: Trigger) -> list[str]:
         if not trigger.assignments:
@@ -42,11 +107,9 @@ class Events:
         actions = ", ".join(
             self._action(name, value, trigger) for name, value in trigger.assignments
         )
-        # Unless it says otherwise, an event whose trigger holds from the start has not fired.
-        waits = not trigger.fires_at_start and self._quantities.value(trigger.condition) != 0
-        moment = self._moment(trigger.condition)
+        waits, moment = self._waits(trigger), self._moment(trigger.condition)
         if moment is not None and not waits:
-            negative = self._quantities.value(moment) < 0
+            negative = self._value(moment) < 0
             return [f"at {0 if negative else self._text(moment)}: {actions}"]
         if moment is not None:
             self._notes.add(

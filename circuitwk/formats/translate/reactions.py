@@ -58,8 +58,7 @@ class Reactions:
         elif split.guessed:
             sentence = (
                 "These net rates were split at their minus signs. That is a guess, since what is "
-                "subtracted does not look like the reverse reaction, and the noise depends on it: "
-                "{}."
+                "subtracted may not be a reverse reaction, and the noise depends on it: {}."
             )
         else:
             sentence = (
@@ -88,14 +87,15 @@ class Reactions:
         for name in used.keys() & made.keys():
             spare = min(used[name], made[name], max(0, used[name] - powers(law, Param(name))))
             used[name], made[name] = used[name] - spare, made[name] - spare
-        read = self._read_by(law)
+        rate = self._scale.convert(law, size)
+        read = self._read_by(rate)
         ignored = [name for name, n in used.items() if n > made.get(name, 0) and name not in read]
         self._notes.add(
             "These rates ignore a species that their reaction uses up, so the reaction now stops "
             "when it runs out: {}.",
             *(f"{process.name} ({name})" for name in ignored),
         )
-        rate = mul(self._scale.convert(law, size), *(call("step", Param(n)) for n in ignored))
+        rate = mul(rate, *(call("step", Param(n)) for n in ignored))
         left, right = (tuple((name, n) for name, n in side.items() if n) for side in (used, made))
         return Reaction(left, right, _with_mass_action(rate, dict(left)))
 

@@ -7,6 +7,9 @@ from circuitwk.formats.translate.source import AVOGADRO
 from circuitwk.model.expression import ONE, Call, Expr, Number, mul
 from circuitwk.model.printing import format_expression, format_number
 
+CELL = 1e-15
+"""The litres that stand in for a volume which a model of molecule counts does not give."""
+
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _TIMES = {
     **{f"{prefix}s": size for prefix, size in _PREFIXES.items()},
@@ -38,12 +41,12 @@ def concentration(molecules: float, litres: float) -> str:
     return f"{_short(molecules / litres)} [molecule/L]"
 
 
-def amount(molecules: float, litres: float, size: Expr) -> str:
+def amount(molecules: float, litres: float, size: Expr, nominal: bool) -> str:
     """That many molecules in a compartment of `size` times `litres`, as a concentration.
 
     For single molecules this comes to exactly 1, which a test such as `X > 30` depends on.
     """
-    if molecules == 1 and litres != 1:
+    if molecules == 1 and litres != 1 and not nominal:
         size, litres = mul(size, Number(float(_short(litres)))), 1.0
     per_size = "" if size == ONE else f" / {_text(size)}"
     return concentration(molecules, litres) + per_size

@@ -75,6 +75,10 @@ class Trigger:
     assignments: list[tuple[str, Expr]]
     fires_at_start: bool = True
     priority: Expr | None = None
+    reads_early: bool = False
+    """Whether its values are worked out before any event of the same moment has acted."""
+    persistent: bool = True
+    """Whether it acts even if another event of the same moment has made its condition false."""
     location: Location | None = None
 
 

@@ -5,11 +5,13 @@ is written. A minus sign marks a backward rate unless it is one of these:
 
 - a count of combinations, `X * (X - 1)`;
 - a complement that is never negative, `1 - X^n / (K^n + X^n)`;
-- the free part of a pool, `(total - 2 * X)`.
+- the free part of a pool, `(total - 2 * X)`;
+- part of the rule for a species, which is an amount and not a rate.
 """
 
 import zlib
 from collections import Counter
+from collections.abc import Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +19,7 @@ import numpy as np
 
 from circuitwk.formats.translate.algebra import (
     Term,
+    cancelled,
     combinations,
     factors,
     powers,
@@ -25,7 +28,7 @@ from circuitwk.formats.translate.algebra import (
     total,
 )
 from circuitwk.formats.translate.quantities import Quantities
-from circuitwk.formats.translate.source import Compartment, Process
+from circuitwk.formats.translate.source import Compartment, Process, Substance
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import (
     ZERO,
@@ -68,7 +71,9 @@ class Signs:
             if name in quantities.species:
                 self._values[name] = self._draw(name, whole)
             elif quantities.all[name].ruled:
-                self._values[name] = self._at(formula)
+                values = self._at(formula)
+                is_amount = isinstance(quantities.all[name], Substance)
+                self._values[name] = abs(values) if is_amount else values
             else:
                 self._values[name] = quantities.start[name] or 1.0
 
@@ -107,13 +112,28 @@ class Splitter:
             for name in right
             if name not in left or self._gain(left[name], right[name]) > 0
         ]
+        self._repeated = _repeated(process, self._quantities)
         self._own = _removable(process)
-        self._kept = False
+        self._unopposed = self._is_unopposed(process)
+        self._kept = self._guessed = False
         forward, backward = self._parts(process.law, outermost=True, alone=True)
         if backward == ZERO:
             forward = process.law
-        plain = all(self._reverses(part) for _, part in terms(backward))
+        plain = not self._guessed and all(self._reverses(part) for _, part in terms(backward))
         return Split(forward, backward, backward != ZERO and not plain, self._kept)
+
+    def _is_unopposed(self, process: Process) -> bool:
+        """Whether all it does is make one species, which something reads and nothing removes."""
+        left, right = dict(process.reactants), dict(process.products)
+        species = self._quantities.species
+        match [n for n in left | right if n in species and left.get(n) != right.get(n)]:
+            case [name] if Param(name) in self._products and name in self._quantities.read:
+                return not self._is_removed(name)
+        return False
+
+    def _is_removed(self, name: str) -> bool:
+        """Whether another reaction can use a species up."""
+        return self._removals[name] > (name in self._own)
 
     def _gain(self, used: Expr, made: Expr) -> float:
         return self._quantities.value(made) - self._quantities.value(used)
@@ -121,6 +141,8 @@ class Splitter:
     def _parts(self, expr: Expr, outermost: bool, alone: bool) -> tuple[Expr, Expr]:
         """`outermost`: only sizes multiply it. `alone`: no other term of the law is subtracted."""
         match expr:
+            case Param(name) if isinstance(self._quantities.all[name], Substance):
+                pass
             case Param(name) if name in self._quantities.lets:
                 parts = self._parts(self._quantities.written_out(name), outermost, alone)
                 return (expr, ZERO) if parts[1] == ZERO else parts
@@ -147,12 +169,20 @@ class Splitter:
         differences = [f for f in top if len(terms(f)) > 1 and any(m for m, _ in terms(f))]
         alone = alone and sum(map(self._quantities.varies, differences)) < 2
         present = set(top)
-        parts = [
-            (factor, ZERO)
-            if combinations(factor, present)
-            else self._parts(factor, outermost, alone)
-            for factor in top
-        ]
+        varying = [factor for factor in top + bottom if self._quantities.varies(factor)]
+        growth = len(varying) == 1 and varying[0] in present and varying[0] in self._products
+
+        def sides(factor: Expr) -> tuple[Expr, Expr]:
+            if combinations(factor, present) or self._counts_pairs(factor, present):
+                return factor, ZERO
+            if len(varying) == 1 and varying[0] in present and (net := self._net_constant(factor)):
+                if growth:
+                    self._guessed = True
+                    return net
+                self._kept |= varying[0] in self._reactants and not self._products
+            return self._parts(factor, outermost, alone)
+
+        parts = list(map(sides, top))
         two_way = [k for k, pair in enumerate(parts) if ZERO not in pair]
         if len(two_way) > 1:
             self._kept = True
@@ -161,12 +191,28 @@ class Splitter:
         if bottom and self._signs.is_negative(quotient(bottom)):
             flips, bottom = flips + 1, [call("neg", quotient(bottom))]
         sizes = [backward if forward == ZERO else forward for forward, backward in parts]
-        forward = quotient(sizes, bottom)
+        forward = cancelled(quotient(sizes, bottom))
         backward: Expr = ZERO
         for position in two_way:
             sizes[position] = parts[position][1]
-            backward = quotient(sizes, bottom)
+            backward = cancelled(quotient(sizes, bottom))
         return (backward, forward) if flips % 2 else (forward, backward)
+
+    def _counts_pairs(self, factor: Expr, top: Set[Expr]) -> bool:
+        """Whether it is the `X - 1 / cell` of a pair of molecules, counted in concentrations."""
+        match terms(factor):
+            case [(False, base), (True, fewer)] if base in top and base in self._repeated:
+                above, below = factors(fewer)
+                return bool(below) and all(map(self._is_size, above + below))
+        return False
+
+    def _net_constant(self, factor: Expr) -> tuple[Expr, Expr] | None:
+        """The two sides of a difference of named constants, such as `birth - death`."""
+        signed = terms(factor)
+        if self._quantities.varies(factor) or any(isinstance(t, Number) for _, t in signed):
+            return None
+        gain, loss = (total((False, t) for m, t in signed if m == side) for side in (False, True))
+        return None if ZERO in (gain, loss) else (gain, loss)
 
     def _sum(self, signed: list[Term], outermost: bool, alone: bool) -> tuple[Expr, Expr]:
         alone_inside = alone and not any(minus for minus, _ in signed)
@@ -199,7 +245,8 @@ class Splitter:
             return False
         if not self._never_negative([*gains, (True, loss)]):
             return False
-        self._kept |= self._reverses(loss) and not self._shares_factor(gains, loss)
+        by_value = self._signs.never_negative([*gains, (True, loss)])
+        self._kept |= (by_value or self._reverses(loss)) and not self._shares_factor(gains, loss)
         return True
 
     def _never_negative(self, difference: list[Term]) -> bool:
@@ -213,24 +260,28 @@ class Splitter:
     @staticmethod
     def _shares_factor(gains: list[Term], loss: Expr) -> bool:
         """Whether it has the form `1 - fraction` or `V - V * fraction`."""
-        top, _ = factors(loss)
-        return any(isinstance(gain, Number) or gain in top for _, gain in gains)
+        top = set(factors(loss)[0])
+        return any(
+            isinstance(gain, Number) or top.issuperset(factors(gain)[0]) for _, gain in gains
+        )
 
     def _is_pool(self, gains: list[Term], losses: list[Expr], alone: bool) -> bool:
         """Whether a difference in brackets is an amount, rather than a driving force."""
         gain, loss = total(gains), total((False, part) for part in losses)
         if self._never_negative([*gains, (True, loss)]):
             return False
+        if alone and self._unopposed:  # then the rate must come to rest at 0
+            return False
         gain = self._quantities.without_rules(gain)
         driven = any(powers(gain, reactant) for reactant in self._reactants)
         dynamic = any(self._quantities.varies(product) for product in self._products)
         if not all(map(self._reverses, losses)) or not (dynamic or driven):
             return not driven or self._quantities.varies(loss)
-        if driven or not all(map(self._is_multiple, losses)):
+        totals = [part for _, part in terms(gain) if self._quantities.varies(part)]
+        if driven or not all(map(self._is_multiple, totals + losses)):
             return False
         # If nothing else can remove the product, the rate must come to rest at 0.
-        names = parameters_in(loss)
-        return not alone or any(self._removals[name] > (name in self._own) for name in names)
+        return not alone or any(map(self._is_removed, parameters_in(loss)))
 
     def _reverses(self, loss: Expr) -> bool:
         """Whether a rate is 0 without the products, as that of the reverse reaction would be."""
@@ -250,6 +301,14 @@ class Splitter:
         if isinstance(expr, Param):
             return isinstance(self._quantities.all[expr.name], Compartment)
         return isinstance(expr, Number)
+
+
+def _repeated(process: Process, quantities: Quantities) -> set[Expr]:
+    """The reactants of which a reaction needs more than one molecule."""
+    needed: dict[str, float] = {}
+    for name, number in process.reactants:
+        needed[name] = needed.get(name, 0.0) + quantities.value(number)
+    return {Param(name) for name, number in needed.items() if number > 1}
 
 
 def _removable(process: Process) -> set[str]:

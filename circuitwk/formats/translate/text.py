@@ -1,6 +1,5 @@
 """Writes an imported model as a circuit file that a person can go on editing."""
 
-import math
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,16 +9,16 @@ from circuitwk.formats.translate import sizes
 from circuitwk.formats.translate.events import Events
 from circuitwk.formats.translate.quantities import Quantities
 from circuitwk.formats.translate.reactions import Reactions
+from circuitwk.formats.translate.rounding import Rounding
 from circuitwk.formats.translate.scaling import Scale
 from circuitwk.formats.translate.source import Compartment, Process, Quantity, Source
 from circuitwk.model.expression import ZERO, Call, Expr, parameters_in, uses_time
-from circuitwk.model.network import Network, Reaction, Species
+from circuitwk.model.network import Reaction
 from circuitwk.model.printing import format_equation, format_expression
 from circuitwk.support.errors import InputError, Location, printable
 
 _WIDTH = 100
 _WIDEST_COLUMN = 44
-_FINEST_UNIT = 9
 
 
 @dataclass(frozen=True)
@@ -66,8 +65,10 @@ class _Translator:
             )
         self.scale = Scale(source, self.quantities, notes)
         self.reactions = self._one_way_reactions()
+        rounding = self._rounding()
         if not self.scale.declared:
-            self._choose_unit()
+            self._choose_unit(rounding)
+        self._report(rounding)
 
     def _one_way_reactions(self) -> list[tuple[Process, list[Reaction]]]:
         reactions = Reactions(self.source, self.quantities, self.scale, self.notes)
@@ -80,18 +81,21 @@ class _Translator:
             )
         return found
 
-    def _choose_unit(self) -> None:
+    def _rounding(self) -> Rounding:
+        quantities, amounts = self.quantities, {}
+        for name in quantities.species:
+            species = self.substances[name]
+            size = quantities.start[species.compartment] if species.concentration else 1.0
+            amounts[name] = quantities.start[name] * size * self.scale.share(name)
+        return Rounding(amounts, (way for _, ways in self.reactions for way in ways))
+
+    def _choose_unit(self, rounding: Rounding) -> None:
         """An amount with no unit counts molecules, unless rounding would change a conserved sum."""
-        amounts = self._conserved_fractions()
-        digits = 0
-        while digits < _FINEST_UNIT and not all(_is_whole(a * 10**digits) for a in amounts):
-            digits += 1
-        if digits:
-            self.scale.molecules = 10.0**digits
+        molecules, meaning = rounding.unit(), "one molecule"
+        if molecules > 1:
+            self.scale.molecules = float(molecules)
             self.reactions = self._one_way_reactions()
-        meaning = "one molecule"
-        if digits:
-            meaning = f"{10**digits:,} molecules, which makes its conserved totals whole"
+            meaning = f"{molecules:,} molecules, which keeps its conserved totals whole"
         self.notes.add(
             f"The model has no unit of substance, so an amount of 1 was read as {meaning}. The "
             "linear Fano factors do not depend on that, but counts and exact results do. If "
@@ -99,21 +103,22 @@ class _Translator:
             "volume."
         )
 
-    def _conserved_fractions(self) -> list[float]:
-        quantities, amounts = self.quantities, {}
-        for name in quantities.species:
-            species = self.substances[name]
-            size = quantities.start[species.compartment] if species.concentration else 1.0
-            amounts[name] = quantities.start[name] * size
-        if all(map(_is_whole, amounts.values())):
-            return []
-        from circuitwk.model.conservation import conservation_laws  # loads SymPy
-
-        reactions = tuple(way for _, ways in self.reactions for way in ways)
-        network = Network(tuple(map(Species, amounts)), reactions)
-        return [
-            amounts[network.names[k]] for law in conservation_laws(network) for k in law.weights
-        ]
+    def _report(self, rounding: Rounding) -> None:
+        """The language warns only of a start that moves by much, and little can matter here."""
+        molecules = self.scale.molecules
+        remedy = "A volume 1,000 times as large keeps three more digits."
+        in_totals = rounding.in_changed_totals(molecules)
+        self.notes.add(
+            "At the model's own volume, rounding these starts to whole molecules changes a "
+            f"conserved total, and with it the steady state: {{}}. {remedy}",
+            *in_totals,
+        )
+        if molecules == 1 or not self.scale.declared:
+            self.notes.add(
+                "At the model's own volume these starts are rounded to whole molecules, which can "
+                f"lead to another steady state if there are several: {{}}. {remedy}",
+                *(name for name in rounding.moved(molecules) if name not in in_totals),
+            )
 
     def sections(self) -> list[list[Line]]:
         quantities = self.quantities
@@ -157,7 +162,8 @@ class _Translator:
 
     def _system_size(self, volume: str) -> list[Line]:
         scale, home = self.scale, self.scale.home
-        litres, size = home.litres or 1.0, scale.home_size
+        nominal = self._has_no_volume()
+        litres, size = sizes.CELL if nominal else home.litres or 1.0, scale.home_size
         if self.quantities.start[home.name] <= 0:
             message = f"The compartment '{home.name}' has a size of 0 or less."
             raise InputError(message, home.location, "Give it its real size.")
@@ -171,16 +177,23 @@ class _Translator:
         )
         unit = sizes.concentration(scale.molecules, litres)
         if not scale.by_concentration:
-            unit = sizes.amount(scale.molecules, litres, size)
-        if unit.endswith("]") and not self._has_constants():
-            unit = f"1 * {unit}"
+            unit = sizes.amount(scale.molecules, litres, size, nominal)
         kind = "concentration" if scale.by_concentration else "amount"
+        remark = f'"molecules in one unit of {kind}"'
+        if unit.endswith("]") and not self._has_constants():
+            unit, remark = f"1 * {unit}", f"{remark}  # the bare 1 lets a rate have no constant"
+        comment = "# a stand-in: the model gives no volume" if nominal else ""
         return [
-            Line(f"param {volume} = {sizes.volume(litres, size)}", "", home.location),
-            Line(
-                f"param {scale.name} = {unit}", f'"molecules in one unit of {kind}"', home.location
-            ),
+            Line(f"param {volume} = {sizes.volume(litres, size)}", comment, home.location),
+            Line(f"param {scale.name} = {unit}", remark, home.location),
         ]
+
+    def _has_no_volume(self) -> bool:
+        """Whether it counts molecules in a nominal compartment, which is no litre but one cell."""
+        scale, home = self.scale, self.scale.home
+        unsized = home.litres is None or (home.litres == 1 and home.incidental)
+        counts = scale.molecules == 1 or not scale.declared
+        return counts and unsized and self.quantities.start[home.name] == 1
 
     def _compartments(self) -> int:
         return len({self.substances[name].compartment for name in self.quantities.species})
@@ -207,9 +220,8 @@ class _Translator:
         if name in quantities.lets:
             return "let", scale.convert(formula, scale.size(name) if is_species else None)
         if is_species and name not in quantities.read:
-            return "let", scale.convert(
-                formula, scale.size(name)
-            ) if quantity.ruled else scale.start(name)
+            count = scale.convert(formula, scale.size(name)) if quantity.ruled else None
+            return "let", count or scale.start(name)
         if quantity.ruled:
             return "param", formula
         if quantities.at_start(formula) != (start := quantities.at_start(formula, frozen=True)):
@@ -255,10 +267,6 @@ class _Translator:
 def _column(cells: Iterable[str]) -> int:
     """A width that lines most cells up, without one long cell pushing all others aside."""
     return max((len(cell) for cell in cells if len(cell) <= _WIDEST_COLUMN), default=0)
-
-
-def _is_whole(number: float) -> bool:
-    return math.isclose(number, round(number), rel_tol=1e-9)
 
 
 def _plain(text: str) -> str:
