@@ -34,7 +34,19 @@ class Survey:
 
 
 def region_of(circuit: Circuit) -> Region:
-    return Region(Equations.of(circuit), np.array(circuit._initial, dtype=float))
+    """A start keeps its fraction, which may decide the basin, unless it is part of a conserved
+    total. Totals are whole, so that the exact solvers describe the same circuit."""
+    equations, index = Equations.of(circuit), circuit._network.index
+    whole = np.array(circuit._initial, dtype=float)
+    start = whole.copy()
+    for name, value in circuit._unrounded.items():
+        start[index[name]] = value
+    while True:
+        region = Region(equations, start)
+        conserved = region.weights.any(axis=0) & (start != whole)
+        if not conserved.any():
+            return region
+        start = np.where(conserved, whole, start)
 
 
 def survey(circuit: Circuit, region: Region, *, searching: bool, start: Floats) -> Survey:

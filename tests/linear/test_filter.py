@@ -125,6 +125,56 @@ def test_diagnosis(circuit_of, n, speed, kind):
     assert min(tried) == tried[1] == pytest.approx(advice.fano_rescaled)
 
 
+@pytest.mark.parametrize(("stages", "speed"), [(1, 0.3), (3, 1), (10, 10)])
+def test_without_its_delay_a_cascade_would_reach_the_fast_limit(stages, speed):
+    advice = linear.study(language.load("cascade").set(N=stages, speed=speed)).filter.diagnosis
+    assert advice.lag_limited
+    limit = 2 / (1 + math.sqrt(1 + 10 / (stages + 1)))
+    assert advice.fano_without_delay == pytest.approx(limit, rel=1e-5)
+
+
+def test_a_mediator_that_all_but_integrates_has_the_same_fast_limit(study_of):
+    found = study_of(
+        "species r, p = 1; -> r @ 40 * repress(p, 20, 2); r -> @ r; -> p @ r;"
+        "p -> @ 10 * p / (p + 1e-6); target r"
+    ).filter
+    assert found.diagnosis.fano_without_delay == pytest.approx(2 / (1 + math.sqrt(2)), rel=1e-5)
+
+
+def test_a_prompt_loop_at_its_best_gain_is_blamed_for_neither(circuit_of):
+    """Slow extrinsic noise calls for a high gain at low frequencies only."""
+    circuit = circuit_of(
+        "param n = 2; species r, p; -> r @ 40 * repress(p, 0.002, n); r -> @ r; -> p @ r / 10;"
+        "p -> @ 1000 * p; noise e on r: cv 1, lifetime 1e4; target r"
+    )
+    factor = linear.study(circuit).filter.diagnosis.gain_factor
+    advice = linear.study(circuit.set(n=2 * factor)).filter.diagnosis
+    assert (advice.kind, advice.lag_limited) == ("wrong_shape", False)
+
+
+def test_a_target_that_only_feedback_holds_has_no_open_loop(study_of):
+    found = study_of(
+        f"species r = 5, p = 1; r -> 2 r @ 2 * r; r -> @ r * p / 10; {SIGNAL}; target r"
+    ).filter
+    assert found.fano_open_loop is found.burst_ratio is found.gain_opt is None
+    assert (found.fano, found.fano_wk) == pytest.approx((1.4, math.sqrt(0.8)))
+
+
+def test_many_separate_genes_with_one_source_of_molecules(study_of):
+    """G falls into blocks here, but the noise joins them."""
+    count = 80
+    genes = ";".join(
+        f"species m{k}, p{k}; m{k} -> @ {k + 1} * m{k}; -> p{k} @ 6 * m{k}; p{k} -> @ 2 * p{k}"
+        for k in range(count)
+    )
+    together = " + ".join(f"m{k}" for k in range(count))
+    noise = study_of(f"{genes}; -> {together} @ 5; target p3", thorough=False).linear
+    decay = np.arange(1, count + 1)
+    assert_allclose(noise.covariance[::2, ::2], 5 * (1 + np.eye(count)) / (decay + decay[:, None]))
+    assert_allclose([noise.fano[f"p{k}"] for k in range(count)], 1 + 6 / (2 + decay))
+    assert noise.shares[0].share == pytest.approx(1 / 4)
+
+
 def test_positive_feedback_is_named(study_of):
     text = f"species r = 20, p; -> r @ 10 + p / 2; r -> @ r; {SIGNAL}; target r"
     assert study_of(text).filter.diagnosis.kind == "positive"

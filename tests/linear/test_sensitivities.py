@@ -50,6 +50,13 @@ def test_a_total_of_one_molecule_still_counts(study_of):
     assert [(s.parameter, s.fano, s.mean) for s in ranked] == [("n", 0, 1)]
 
 
+def test_a_parameter_on_a_step_has_no_sensitivity(study_of):
+    study = study_of(
+        "param dose = 1; param k = 3; species X; -> X @ k * if(dose >= 1, 9, 1); X -> @ X; target X"
+    )
+    assert [(s.parameter, s.fano, s.mean) for s in study.sensitivities] == [("k", 0, 1)]
+
+
 def test_a_huge_circuit_ranks_the_parameters_nearest_the_target(study_of, monkeypatch):
     monkeypatch.setattr("circuitwk.linear.sensitivities._WORK", 0)
     genes = ";".join(

@@ -116,6 +116,12 @@ def test_a_step_near_the_steady_state_is_mentioned(study_of):
     assert far.warnings == ()
 
 
+def test_a_spread_wider_than_the_count_is_mentioned_if_rates_bend(study_of):
+    bent = study_of("species X; -> X @ 0.9999; X -> @ X / (1 + X)")
+    assert "deviation of X exceeds" in bent.warnings[0]
+    assert study_of("species X; -> geometric(100) X @ 0.1; X -> @ X").warnings == ()
+
+
 def test_a_barely_damped_spiral_is_no_oscillator(study_of):
     study = study_of(f"species a = 1, b, c; {ring(40, 3.98)}")
     assert study.obstacle is None

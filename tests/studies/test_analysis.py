@@ -45,9 +45,14 @@ def test_a_simulated_check_records_its_seed():
 @pytest.mark.parametrize(
     ("name", "settings", "diagnosis"),
     [
-        ("tetr", {"A": 5}, "too weak"),
-        ("tetr", {"A": 200}, "too strong"),
-        ("cascade", {"N": 10}, "too slow"),
+        # ATc removes the repressor: with little it lingers, and with much it hardly represses.
+        ("tetr", {"A": 5}, "is too slow, and too strong for its speed:"),
+        ("tetr", {"A": 54}, "is close to the best possible;"),
+        ("tetr", {"A": 200}, "is too weak:"),
+        # Fast stages add noise, which too high a gain passes on. Slow ones add delay as well.
+        ("cascade", {"N": 10}, "is too strong:"),
+        ("cascade", {"N": 10, "speed": 10}, "is too strong, and also too slow:"),
+        ("cascade", {"N": 1, "speed": 1}, "is too slow,"),
     ],
 )
 def test_the_verdict_names_what_is_wrong(name, settings, diagnosis):
@@ -120,3 +125,23 @@ def test_results_cannot_be_changed_but_can_be_pickled(tetr):
     with pytest.raises(ValueError, match="read-only"):
         tetr.exact.marginals["r"].probability[0] = 1
     assert pickle.loads(pickle.dumps(tetr)).to_dict() == tetr.to_dict()
+
+
+@pytest.mark.parametrize(("u", "v"), [(0.3, 0.1), (0.1, 0.3)])
+def test_starts_of_under_one_molecule_still_decide_the_basin(u, v):
+    toggle = cw.parse(
+        f"volume 1 [fL]\nspecies u = {u} [nM], v = {v} [nM]\n"
+        "-> u @ 5 / (1 + v^2)\n-> v @ 5 / (1 + u^2)\nu -> @ u\nv -> @ v"
+    )
+    state = cw.analyze(toggle, exact="none").steady_state
+    assert (state["u"] > state["v"]) == (u > v)
+
+
+def test_conserved_totals_are_whole_in_the_linear_theory_too():
+    circuit = cw.parse("volume 1 [fL]\nspecies A = 10 [nM], B\nA <-> B @ A, 2 * B")
+    assert cw.analyze(circuit, exact="none").steady_state == pytest.approx({"A": 4, "B": 2})
+
+
+def test_a_volume_that_leaves_no_molecules_is_reported():
+    circuit = cw.parse("volume 1 [L]\nspecies X = 1e-22 [M]\nX -> @ X").with_volume("1 fL")
+    assert any("'X'" in warning and "rounded to 0" in warning for warning in circuit.warnings)
