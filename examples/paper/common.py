@@ -3,6 +3,8 @@
 import sys
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 import circuitwk as cw
 
 T = TypeVar("T")
@@ -12,6 +14,7 @@ R = TypeVar("R", cw.Analysis, cw.Optimization, cw.Stationary, cw.Sweep)
 BLUE, ORANGE, GREEN, SKY = "#0072B2", "#D55E00", "#009E73", "#56B4E9"
 BURSTS = {2: GREEN, 5: ORANGE, 10: BLUE}
 VOLUMES = {6: "^", 60: "o", 600: "s"}
+DOSES = np.linspace(0, 150, 151)
 DOSE = "external ATc, $A$ (ng/mL)"
 FANO = "Fano factor of mRNA"
 STYLE: dict[Any, Any] = {
@@ -49,4 +52,6 @@ def heeded(result: R) -> R:
 
 def best_dose(circuit: cw.Circuit, *, goal: str = "fano", exact: str = "none") -> cw.Optimization:
     """The dose with the least noise or, with the goal "match", the one with the optimal gain."""
-    return heeded(cw.optimize(circuit, {"A": (10, 200)}, goal=goal, exact=exact, starts=1))
+    found = cw.optimize(circuit, {"A": (10, 200)}, goal=goal, exact=exact, starts=1)
+    # An exact search that succeeds may still warn that the linear theory is off, as it is at 6 fL.
+    return found if exact == "cme" and found.converged and not found.on_bounds else heeded(found)

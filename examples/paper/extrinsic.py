@@ -20,7 +20,8 @@ from examples.paper.common import (
 
 CASES = ((23, 80, "0.8", BLUE), (46, 160, "1.6", ORANGE))
 """The strengths c_r and c_p, and what the paper prints for the extrinsic : intrinsic signal."""
-EXACT_DOSES = (30, 45, 60, 80, 100, 125)
+BEST_DOSE = 62.7
+EXACT_DOSES = (30, 45, BEST_DOSE, 85, 115)
 PRECISION = 0.015
 
 
@@ -35,7 +36,7 @@ def first_order(circuit: cw.Circuit) -> float:
 def draw(figure: Figure) -> Iterator[Value]:
     figure.set_size_inches(6.5, 4.4)
     axes = figure.subplots()
-    doses = np.linspace(20, 135, 116)
+    doses = np.linspace(20, 125, 106)
     for c_r, c_p, printed, colour in CASES:
         circuit = cw.load("extrinsic").set(B=5, c_r=c_r, c_p=c_p)
         linear = heeded(cw.sweep(circuit, {"A": doses}))
@@ -46,8 +47,10 @@ def draw(figure: Figure) -> Iterator[Value]:
         axes.scatter(match.best["A"], match.fano, color=colour, zorder=3)
 
         case, loop = f"c_r = {c_r}, c_p = {c_p}", defined(match.analysis.filter)
-        yield Value(f"{case}: A with the optimal gain", match.best["A"], "62.7")
+        yield Value(f"{case}: A with the optimal gain", match.best["A"], str(BEST_DOSE))
         yield Value(f"{case}: optimum", defined(loop.fano_wk), f"{first_order(circuit):.4f}")
+        linear_fano = defined(cw.analyze(circuit.set(A=BEST_DOSE), exact="none").linear).fano["r"]
+        yield Value(f"{case}: linear Fano factor at A = {BEST_DOSE}", defined(linear_fano))
         # Without feedback, intrinsic noise alone would give a Fano factor of 1.
         excess = defined(loop.fano_open_loop) - 1
         yield Value(f"{case}: extrinsic / intrinsic sd of signal", excess**0.5, printed)
@@ -59,6 +62,8 @@ def draw(figure: Figure) -> Iterator[Value]:
             fano, error = [run.fano["r"] for run in runs], [run.fano_error["r"] for run in runs]
             label = f"simulated, {volume} fL" if colour == ORANGE else ""
             axes.errorbar(EXACT_DOSES, fano, error, fmt=VOLUMES[volume], color=colour, label=label)
+            at_best = fano[EXACT_DOSES.index(BEST_DOSE)]
+            yield Value(f"{case}: simulated at A = {BEST_DOSE}, {volume} fL", at_best)
 
     axes.set(xlabel=DOSE, ylabel=FANO, title="dashed: optimum; dots: optimal gain")
     axes.legend()

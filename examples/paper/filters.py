@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 import circuitwk as cw
 from examples.paper.common import BLUE, ORANGE, SKY, Value, defined, heeded
 
-DOSES = (20, 54, 100)
+THREE_DOSES = (20, 54, 100)
 
 
 def draw(figure: Figure) -> Iterator[Value]:
     figure.set_size_inches(9, 5.6)
-    grid = figure.subplots(len(DOSES), 3, sharex="col", sharey="col", width_ratios=(2, 3, 1))
-    for dose, (kernel, trace, spread) in zip(DOSES, grid, strict=True):
+    grid = figure.subplots(len(THREE_DOSES), 3, sharex="col", sharey="col", width_ratios=(2, 3, 1))
+    for dose, (kernel, trace, spread) in zip(THREE_DOSES, grid, strict=True):
         analysis = heeded(cw.analyze(cw.load("tetr").set(A=dose, B=10), exact="none"))
         loop = defined(analysis.filter)
 
@@ -25,16 +25,16 @@ def draw(figure: Figure) -> Iterator[Value]:
 
         # In units of the root of the mean, the variance of the mRNA is its Fano factor.
         unit = np.sqrt(defined(analysis.steady_state)["r"])
-        run = loop.traces(seed=2, duration=3, points=600)
+        run = loop.traces(seed=3, duration=3, points=600)
         trace.plot(run.time, run.signal / unit, color=SKY, linewidth=1, label="signal $s$")
         trace.plot(run.time, run.estimate / unit, color=BLUE, label=r"estimate $\tilde s$")
-        trace.set(ylabel=r"deviation / $\sqrt{\bar r}$", ylim=(-3, 3))
+        trace.set(ylabel=r"deviation / $\sqrt{\bar r}$", ylim=(-3.5, 3.5))
 
         # What the estimate misses of the signal is the noise that remains. It is Gaussian.
-        fano, deviation = defined(loop.fano), np.linspace(-3, 3, 200)
+        fano, deviation = defined(loop.fano), np.linspace(-3.5, 3.5, 200)
         density = np.exp(-(deviation**2) / (2 * fano)) / np.sqrt(2 * np.pi * fano)
         spread.fill_betweenx(deviation, density, color="grey")
-        spread.set(title=f"Fano factor {fano:.2f}", ylim=(-3, 3))
+        spread.set(title=f"Fano factor {fano:.2f}", ylim=(-3.5, 3.5))
         yield Value(f"linear Fano factor at A = {dose}", fano)
 
     grid[0, 0].legend()

@@ -13,13 +13,14 @@ from examples.paper.search import regulation, search, steepen
 HERE = Path(__file__).parent
 COUNTS = np.arange(8, 19)
 CUBIC = {"slope": (1.0, 1000.0), "bend": (-1.0, 1.0), "cube": (0.1, 1000.0)}
+CUBIC_STARTS = 4
 
 
 def draw(figure: Figure) -> Iterator[Value]:
     both_cubics = {f"{name}_{law}": limits for law in (1, 2) for name, limits in CUBIC.items()}
     searches = {
         "logistic": steepen(cw.load(HERE / "logistic.cwk")),
-        "cubic": search(cw.load(HERE / "cubic.cwk"), both_cubics, starts=4, evaluations=150),
+        "cubic": search(cw.load(HERE / "cubic.cwk"), both_cubics, CUBIC_STARTS),
     }
 
     figure.set_size_inches(9, 3.2)

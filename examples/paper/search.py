@@ -9,6 +9,9 @@ from examples.paper.common import defined, heeded
 HEADROOM = 1000
 """Noise falls for as long as the laws steepen and the mRNA count rises, so a search needs a limit.
 This is about the most mRNA that the bounds on the odds allow."""
+STEEPNESS = (1, 5000)
+"""A law must be very steep to step between p_bar and a whole number that lies close to it."""
+EVALUATIONS = 200
 
 
 def as_hill(tetr: cw.Circuit) -> cw.Circuit:
@@ -24,21 +27,21 @@ def as_hill(tetr: cw.Circuit) -> cw.Circuit:
     )
 
 
-def steepen(circuit: cw.Circuit, evaluations: int = 200) -> cw.Optimization:
+def steepen(circuit: cw.Circuit) -> cw.Optimization:
     """Lower the exact Fano factor over the steepness and the odds of both laws."""
     most = HEADROOM / circuit.parameters["r_bar"]
-    vary = {"n_1": (1, 500), "odds_1": (0.01, most), "n_2": (1, 500), "odds_2": (1 / most, 10)}
-    return search(circuit, vary, starts=1, evaluations=evaluations)
+    vary = {"n_1": STEEPNESS, "odds_1": (0.01, most), "n_2": STEEPNESS, "odds_2": (1 / most, 10)}
+    return search(circuit, vary, starts=1)
 
 
 def search(
-    circuit: cw.Circuit, vary: dict[str, tuple[float, float]], *, starts: int, evaluations: int
+    circuit: cw.Circuit, vary: dict[str, tuple[float, float]], starts: int
 ) -> cw.Optimization:
     """The infimum is never reached, so the search is meant to end on its bounds or its budget.
 
     Its warnings say so, and are not shown. Those on the master equation at its best point are.
     """
-    found = cw.optimize(circuit, vary, exact="cme", starts=starts, evaluations=evaluations)
+    found = cw.optimize(circuit, vary, exact="cme", starts=starts, evaluations=EVALUATIONS)
     heeded(defined(found.analysis.exact))
     return found
 

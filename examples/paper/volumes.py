@@ -6,7 +6,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import circuitwk as cw
-from examples.paper.common import BURSTS, DOSE, FANO, VOLUMES, Value, best_dose, defined, heeded
+from examples.paper.common import (
+    BURSTS,
+    DOSE,
+    DOSES,
+    FANO,
+    VOLUMES,
+    Value,
+    best_dose,
+    defined,
+    heeded,
+)
 
 EXACT_DOSES = np.linspace(30, 140, 12)
 
@@ -14,13 +24,12 @@ EXACT_DOSES = np.linspace(30, 140, 12)
 def draw(figure: Figure) -> Iterator[Value]:
     figure.set_size_inches(9, 4)
     means, noise = figure.subplots(1, 2, width_ratios=(2, 3))
-    doses = np.linspace(0, 150, 151)
     for burst, colour in BURSTS.items():
         tetr = cw.load("tetr").set(B=burst)
-        linear = heeded(cw.sweep(tetr, {"A": doses}))
-        means.plot(doses, linear.column("mean"), color=colour, label=f"mRNA, $B$ = {burst}")
-        noise.plot(doses, linear.column("fano"), color=colour)
-        noise.plot(doses, linear.column("fano_wk"), "--", color=colour)
+        linear = heeded(cw.sweep(tetr, {"A": DOSES}))
+        means.plot(DOSES, linear.column("mean"), color=colour, label=f"mRNA, $B$ = {burst}")
+        noise.plot(DOSES, linear.column("fano"), color=colour)
+        noise.plot(DOSES, linear.column("fano_wk"), "--", color=colour)
         match = best_dose(tetr, goal="match")
         noise.scatter(match.best["A"], match.fano, color=colour, zorder=3)
 
@@ -31,7 +40,7 @@ def draw(figure: Figure) -> Iterator[Value]:
             noise.plot(EXACT_DOSES, fano, VOLUMES[volume], color=colour, label=label)
         means.plot(EXACT_DOSES, exact.column("exact_mean")[0], VOLUMES[60], color=colour)
 
-    means.plot(doses, linear.column("steady_state.p"), "k-.", label="free dimers")
+    means.plot(DOSES, linear.column("steady_state.p"), "k-.", label="free dimers")
     means.plot(EXACT_DOSES, exact.column("exact.mean.p")[0], "k" + VOLUMES[60])
     means.set(xlabel=DOSE, ylabel="mean in 60 fL (molecules)", yscale="log")
     means.set(title="lines: steady state; circles: exact mean")
