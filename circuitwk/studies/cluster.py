@@ -121,12 +121,12 @@ def _entry() -> Callable[[bytes], bytes | str]:
 
     def circuitwk_task(packed: bytes) -> bytes | str:
         try:
-            import circuitwk
+            from circuitwk.support.version import VERSION as installed
 
-            if circuitwk.__version__ != wanted:
-                return f"circuitwk {circuitwk.__version__}, not {wanted}"
+            if installed != wanted:
+                return f"circuitwk {installed}, not {wanted}"
             from circuitwk.studies.tasks import perform
-        except (ImportError, AttributeError) as error:
+        except ImportError as error:
             return f"no working circuitwk ({error})"
         return perform(packed)
 

@@ -95,13 +95,13 @@ def test_a_worker_with_another_version(running, poisson, monkeypatch):
 
 
 def test_a_worker_without_circuitwk(running, poisson):
+    first_import = "circuitwk.support.version"
+
     def hide():
-        sys.modules["hidden"], sys.modules["circuitwk"] = sys.modules.get("circuitwk"), None
+        sys.modules[first_import] = None
 
     def restore():
-        sys.modules["circuitwk"] = sys.modules.pop("hidden")
-        if sys.modules["circuitwk"] is None:
-            del sys.modules["circuitwk"]
+        del sys.modules[first_import]
 
     running.run(hide)
     try:

@@ -1,7 +1,8 @@
 """One local search, by SciPy's optimisers.
 
 Least squares first meets any conditions. SLSQP then descends, and is restarted to see that it
-gains no more. A simplex takes over where slopes mislead: at a kink, or beside points that do not count.
+gains no more. A simplex takes over where slopes mislead: at a kink, or beside points that do not
+count.
 """
 
 from collections.abc import Callable

@@ -24,7 +24,7 @@ def csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:
     return buffer.getvalue().encode(errors="replace")
 
 
-def write_csv(columns: Mapping[str, Sequence[Any]], path: Path) -> None:
+def write_csv(columns: Mapping[str, Iterable[Any]], path: Path) -> None:
     """A whole table at once, in the same form."""
     with path.open("wb") as file:
         file.write(csv_lines([columns]))
