@@ -5,18 +5,21 @@ turns that and the user's settings into circuits.
 """
 
 from circuitwk.language.loading import example_text, examples, load, parse, parse_translated
-from circuitwk.language.origin import declared_value, read_time
+from circuitwk.language.origin import declared_value, included_files, read_time
 from circuitwk.language.rewriting import current_text
-from circuitwk.language.text import read_text
+from circuitwk.language.text import code_of, plain_signs, read_text
 
 __all__ = [
+    "code_of",
     "current_text",
     "declared_value",
     "example_text",
     "examples",
+    "included_files",
     "load",
     "parse",
     "parse_translated",
+    "plain_signs",
     "read_text",
     "read_time",
 ]

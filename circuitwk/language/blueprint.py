@@ -23,7 +23,7 @@ from circuitwk.model.expression import Expr
 from circuitwk.model.network import Network
 from circuitwk.support.errors import InputError, Location
 
-_NOTABLE_ROUNDING = 0.05
+_NOTABLE_ROUNDING = 0.01
 
 
 class Bound(NamedTuple):
@@ -54,6 +54,13 @@ def stage_count(length: Expr, values: Mapping[str, float], at: Location) -> int:
 class Start(NamedTuple):
     rule: Rule
     has_unit: bool
+
+
+class Initial(NamedTuple):
+    counts: tuple[float, ...]
+    unrounded: dict[str, float]
+    warnings: tuple[str, ...]
+    """About the starts that rounding has moved."""
 
 
 class Structure(NamedTuple):
@@ -115,8 +122,8 @@ class Blueprint:
 
     def initial(
         self, settings: Settings, values: Mapping[str, float], litres: float
-    ) -> tuple[tuple[float, ...], tuple[str, ...]]:
-        """The starting counts, and warnings about those that rounding has moved."""
+    ) -> Initial:
+        unrounded: dict[str, float] = {}
         warnings: list[str] = []
 
         def count(name: str) -> float:
@@ -129,11 +136,14 @@ class Blueprint:
             value = value_of(source, values, litres)
             rounding = start.has_unit or not isinstance(source, Amount)
             whole = whole_count(value, name, at, rounding)
-            notable = abs(whole - value) > _NOTABLE_ROUNDING * value or not start.has_unit
-            if notable and not is_whole(value):
+            lost = start.has_unit and whole == 0 < value
+            if is_whole(value) and not lost:
+                return whole
+            unrounded[name] = value
+            if abs(whole - value) > _NOTABLE_ROUNDING * value or not start.has_unit:
                 warnings.append(f"The start of '{name}', {value:.6g}, is rounded to {whole:.0f}.")
             return whole
 
         counts = each(count, self.network.visible)
         counts += [nearest_whole(values[source.mean]) for source in self.network.noise]
-        return tuple(counts), abridged(warnings)
+        return Initial(tuple(counts), unrounded, abridged(warnings))

@@ -46,15 +46,16 @@ class TextOrigin:
         if len(self.others) < _KEPT_STRUCTURES:
             self.others.setdefault(structure, plan)
         plan.complete(values)
-        initial, rounded = plan.initial(settings, values, litres or 1.0)
-        warnings = plan.warnings + rounded
+        initial = plan.initial(settings, values, litres or 1.0)
+        warnings = plan.warnings + initial.warnings
         return {
             "time_unit": plan.clock and plan.clock.text,
             "parameters": plan.declared(settings, values, litres or 1.0),
             "warnings": warnings,
             "_network": plan.network,
             "_values": values,
-            "_initial": initial,
+            "_initial": initial.counts,
+            "_unrounded": initial.unrounded,
             "_volume": litres,
             "_origin": TextOrigin(self.program, plan, settings, structure, warnings, self.others),
             "_calibrated": all(source.strength is None for source in plan.network.noise),
@@ -176,6 +177,11 @@ def declared_value(circuit: Circuit, name: str, text: str | float) -> float:
         return amount.number
     litres = circuit._volume or 1.0
     return amount.value(litres) / declared.worth(litres)
+
+
+def included_files(circuit: Circuit) -> tuple[str, ...]:
+    assert isinstance(circuit._origin, TextOrigin)
+    return tuple(circuit._origin.program.included)
 
 
 def read_time(circuit: Circuit, text: str | float) -> float:

@@ -44,6 +44,8 @@ class Circuit(Frozen, Displayable):
     """Every parameter, hidden ones too, in molecules and the time unit."""
     _initial: tuple[float, ...]
     """The starting counts, in the order of the network's species."""
+    _unrounded: Mapping[str, float]
+    """The starts that were rounded to make `_initial`, as they were before."""
     _volume: float | None = None
     """In litres."""
     _origin: Origin

@@ -137,7 +137,7 @@ def _before(plan: Plan, point: int, anchor: Anchor) -> LinearStudy | None:
         circuit = plan.circuit_at(point - 1)
         pairs = zip(circuit._network.names, circuit._initial, strict=True)
         start = tuple(anchor.get(name, count) for name, count in pairs)
-        return linear.study(replace(circuit, _initial=start), thorough=False)
+        return linear.study(replace(circuit, _initial=start, _unrounded={}), thorough=False)
     return None
 
 

@@ -109,6 +109,7 @@ class Plan:
             digest.update(repr(_essence(network)).encode())
         for each in self._extremes:
             numbers = [float(value) for value in (*each._values.values(), *each._initial)]
+            numbers += each._unrounded.values()
             digest.update(repr((numbers, each._target, each._mediator)).encode())
         return f"s{digest.hexdigest()[:12]}"
 
