@@ -27,7 +27,7 @@ def stationary_seconds(circuit: Circuit, hints: Hints) -> float:
         states, longest = check_size(chain, guess, MOST_STATES)
     except NoAnswerError:
         return math.inf
-    if guess.runaway is not None or states > MOST_STATES:
+    if (guess.runaway is not None and not guess.peaks) or states > MOST_STATES:
         return math.inf
     careful = len(guess.peaks) != 1
     moves = states * len(chain.steps) / chain.phases

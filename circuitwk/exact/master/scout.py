@@ -23,7 +23,7 @@ class Findings:
     peaks: tuple[Floats, ...]
     """Where the drift comes to rest."""
     runaway: int | None
-    """A species that the drift from the start carries off without limit."""
+    """A species that the drift carries off without limit, from the start or from elsewhere."""
 
 
 def scout(chain: Chain) -> Findings:
@@ -33,8 +33,24 @@ def scout(chain: Chain) -> Findings:
     for place in places[settled]:
         if all(np.any(np.abs(place - peak) > 1 + np.sqrt(peak)) for peak in peaks):
             peaks.append(place)
-    gone = places[0].max() >= _ENDLESS
-    return Findings(tuple(peaks), int(np.argmax(places[0])) if gone else None)
+    gone = places[places.max(axis=1) >= _ENDLESS]
+    return Findings(tuple(peaks), int(np.argmax(gone[0])) if len(gone) else None)
+
+
+def destination(chain: Chain, counts: Floats) -> Floats:
+    """Where the drift leads from these counts. A species that runs away is infinite there."""
+    with np.errstate(all="ignore"):
+        place = _descend(chain, counts[None].copy())[0][0]
+    return np.where(place >= _ENDLESS, np.inf, place)
+
+
+def pushes_outward(chain: Chain, peak: Floats) -> bool:
+    """A quick test for a runaway: whether one species, or all together, grow when far too many."""
+    raised = np.vstack([np.eye(len(peak), dtype=bool), np.ones(len(peak), bool)])
+    raised &= chain.drifts.any(axis=0)
+    with np.errstate(all="ignore"):
+        drift = _rates(chain, np.where(raised, 1e6 * (peak + 1), peak)) @ chain.drifts
+    return bool(np.any(np.all((drift > 0) | ~raised, axis=1) & raised.any(axis=1)))
 
 
 def _rates(chain: Chain, counts: Floats) -> Floats:
@@ -79,13 +95,16 @@ def _descend(chain: Chain, places: Floats) -> tuple[Floats, np.ndarray]:
         slopes = ((up - down) / (above - below).sum(axis=2)[:, :, None]).transpose(0, 2, 1)
         slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
         fastest = np.abs(slopes).max(axis=(1, 2))
-        growth = np.linalg.eigvals(slopes).real.max(axis=1)
+        # A species that is absent and is not being made cannot invade, however well it would do.
+        present = (places > 0) | (drift > 0)
+        acting = slopes * present[:, :, None] * present[:, None]
+        growth = np.linalg.eigvals(acting).real.max(axis=1)
         pace = np.where(
             np.isnan(pace), fastest + np.abs(drift).max(axis=1) / (1 + places.max(1)), pace
         )
         # A step longer than an instability's time scale would run against the drift.
         pace = np.maximum.reduce([pace, 2 * growth, 1e-11 * fastest + 1e-100])
-        step = np.linalg.solve(pace[:, None, None] * identity - slopes, drift[:, :, None])[:, :, 0]
+        step = np.linalg.solve(pace[:, None, None] * identity - acting, drift[:, :, None])[:, :, 0]
         allowed = np.where(step > 0, places + 1, 0.7 * places + 1e-3)
         excess = (np.abs(step) / allowed).max(axis=1)
         moving = (places.max(axis=1) < _ENDLESS) & np.isfinite(excess)
@@ -96,4 +115,4 @@ def _descend(chain: Chain, places: Floats) -> tuple[Floats, np.ndarray]:
         resting = moving & balanced & (excess < 1e-4) & (pace < 1e-8 * fastest + 1e-99)
         if np.all(resting | ~moving):
             break
-    return places, resting & (growth <= 1e-9 * fastest)
+    return places, resting & (np.linalg.eigvals(slopes).real.max(axis=1) <= 1e-9 * fastest)

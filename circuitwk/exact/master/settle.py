@@ -9,6 +9,7 @@ from circuitwk.exact.master.chain import Chain
 from circuitwk.exact.master.classes import UNDERFLOW, LongRun, around_seed, escapes, from_start
 from circuitwk.exact.master.fates import sole_fate
 from circuitwk.exact.master.region import Region, box, hull
+from circuitwk.exact.master.scout import destination
 from circuitwk.exact.master.size import Guess, check_size, too_large
 from circuitwk.exact.master.space import Space, explore
 from circuitwk.exact.master.truncation import Truncation, assess
@@ -21,6 +22,8 @@ _USELESS = 0.05
 _ROUGH = 1e-3
 _FEW = 1000
 _ENOUGH_TO_SEE_A_RUNAWAY = 20_000
+_ENOUGH_TO_SEE_A_WALK = 200_000
+_MOST_PILED_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,7 @@ class Settler:
         self.chain, self.guess, self.tolerance, self.most = chain, guess, tolerance, most
         self.start = chain.start()
         self.balancer = Balancer()
+        self._piled_rounds = 0
         self.expected, _ = check_size(chain, guess, most)
 
     def settle(self, warm: Guess | None) -> Settled:
@@ -83,6 +87,7 @@ class Settler:
             assert last is not None and run is not None
             if last.error <= tolerance:
                 return self._finish(last, last.error, run)
+            self._check_spread([last])
             # At first the region may also shrink. Later it only grows, so that this ends.
             fitted += not last.piled_up
             kept = last.bulk(tolerance) if fitted == 1 else last.counts
@@ -113,6 +118,7 @@ class Settler:
             last = parts[-1]
             if error <= tolerance:
                 return self._finish(last, error, run, self._weighed(space, run))
+            self._check_spread(parts)
             highest = self._wider(highest, space.ends(run.blocked)[:, :-1].max(axis=0), parts)
         return self._give_up(last, error)
 
@@ -134,18 +140,34 @@ class Settler:
         truncation = assess(space, weight, run.blocked, self.tolerance)
         if not truncation.piled_up or weight is run.passage or len(space.states) > 1000:
             space.check_rates(weight / weight.sum(), 0.01 * self.tolerance)
-        self._check_runaway(truncation)
         return truncation
 
-    def _check_runaway(self, truncation: Truncation) -> None:
-        species = self.guess.runaway
-        if species is not None and truncation.piled_up and self.expected > _ENOUGH_TO_SEE_A_RUNAWAY:
-            name = self.chain.network.names[species]
-            raise NoAnswerError(
-                f"There is no stationary distribution: '{name}' grows without limit.",
-                self.chain.network.species[species].location,
-                f"Give '{name}' a removal that keeps up, or follow a time course with --until.",
+    def _check_spread(self, parts: list[Truncation]) -> None:
+        """Raise if the distribution presses against one boundary after another."""
+        piled = next((part for part in reversed(parts) if part.piled_up), None)
+        self._piled_rounds = 0 if piled is None else self._piled_rounds + 1
+        lasting = self._piled_rounds >= _MOST_PILED_ROUNDS
+        if piled is None or not (lasting or self.expected > _ENOUGH_TO_SEE_A_RUNAWAY):
+            return
+        network, edge = self.chain.network, piled.beyond[np.argmax(piled.blame)]
+        end, species = destination(self.chain, edge), piled.worst_species()
+        adrift = abs(end[species] - edge[species]) < 1
+        if np.isinf(end).any():
+            species = int(np.argmax(end))
+            summary = "There is no stationary distribution: '{}' grows without limit."
+        elif lasting and self.expected > _ENOUGH_TO_SEE_A_WALK and adrift:
+            summary = (
+                "No stationary distribution was found: '{}' wanders past "
+                f"{edge[species]:,.0f} molecules with nothing to bring it back."
             )
+        else:
+            return
+        name = network.names[species]
+        raise NoAnswerError(
+            summary.format(name),
+            network.species[species].location,
+            f"Give '{name}' a removal that keeps up, or follow a time course with --until.",
+        )
 
     def _weighed(self, space: Space, run: LongRun) -> bool:
         """False if a peak may have lost its weight in a valley where the probability underflows."""
@@ -173,6 +195,11 @@ class Settler:
                 "The circuit ends in a state that it never leaves, however long that takes. "
                 "A time course shows what happens before."
             )
+        if self.guess.runaway is not None and len(run.blocked):
+            warnings.append(
+                f"Past a threshold, '{self.chain.network.names[self.guess.runaway]}' grows without "
+                "limit. This is the distribution of the cells that have not yet crossed it."
+            )
         if not trusted:
             warnings.append(
                 "Passage between the peaks of the distribution is too rare for their weights to be "
@@ -189,8 +216,7 @@ class Settler:
         if last is None:
             raise too_large("more states", self.most)
         if last.error > _USELESS:
-            shifts = last.beyond - last.counts.mean(axis=0)
-            name = self.chain.network.names[np.argmax(last.blame @ shifts)]
+            name = self.chain.network.names[last.worst_species()]
             raise too_large(f"more states for '{name}', which may grow without limit", self.most)
         error = max(error, self.balancer.error)
         size = f"is about {error:.1g}" if np.isfinite(error) else "could not be checked"

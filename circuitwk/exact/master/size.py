@@ -8,7 +8,7 @@ import numpy as np
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.master.chain import Chain
 from circuitwk.exact.master.region import ellipsoid
-from circuitwk.exact.master.scout import scout
+from circuitwk.exact.master.scout import pushes_outward, scout
 from circuitwk.model.conservation import conservation_laws
 from circuitwk.support.errors import LimitError
 from circuitwk.support.frozen import Floats
@@ -26,6 +26,7 @@ class Guess:
     outline: Floats
     """Points around every peak, or around all the counts that the rate equations reach."""
     runaway: int | None = None
+    """A species that grows without limit, if only from beyond some threshold."""
 
 
 def too_large(what: str, most: int) -> LimitError:
@@ -54,6 +55,8 @@ def first_guess(chain: Chain, hints: Hints, tolerance: float) -> Guess:
     if not peaks and len(chain.drifts):
         findings = scout(chain)
         peaks, runaway = findings.peaks, findings.runaway
+    elif peaks and pushes_outward(chain, peaks[0]):
+        runaway = scout(chain).runaway
     places = [np.maximum(peak, 0) for peak in peaks] or [start]
     covariances = [np.diag(place + 0.1) for place in places]
     for position, covariance in enumerate(hints.covariances):

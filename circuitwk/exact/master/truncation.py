@@ -10,6 +10,7 @@ from circuitwk.support.frozen import Floats, Integers
 
 _LEAST_VARIANCE = 1e-20
 _PILED_UP = 0.3
+_LONGEST_TAIL = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,10 @@ class Truncation:
         """Whether the boundary shapes the distribution, rather than trimming its tails."""
         return self.error > _PILED_UP
 
+    def worst_species(self) -> int:
+        """The one that presses hardest against the boundary."""
+        return int(np.argmax(self.blame @ (self.beyond - self.counts.mean(axis=0))))
+
     def covariance(self) -> Floats:
         shifts = self.counts.T - self.mean[: self.counts.shape[1], None]
         return (shifts * self.probability) @ shifts.T
@@ -62,8 +67,9 @@ class Truncation:
 def assess(space: Space, weight: Floats, blocked: Integers, tolerance: float) -> Truncation:
     """Estimate the error from the probability at the boundary.
 
-    A tail beyond the boundary holds about as much as a layer one standard deviation thick at the
-    boundary's own density, and counts for more in a variance the further out it lies.
+    A tail beyond the boundary holds about as much as a layer at the boundary's own density, and
+    counts for more in a variance the further out it lies. The layer's thickness is the distance
+    over which the density has fallen by a factor of e, on average, on its way out from the peak.
     """
     chain, species = space.chain, space.states.shape[1] - 1
     real = space.real & (weight > 0)
@@ -87,14 +93,18 @@ def assess(space: Space, weight: Floats, blocked: Integers, tolerance: float) ->
     with np.errstate(all="ignore"):
         distance = np.abs(observe(chain, ends) - mean[:, None]) / spread[:, None]
         distance = np.minimum(np.where(np.isfinite(distance), distance, 0), 1e50)
-    effect = mass * (1 + distance * (distance + 2 * layers[moves]))
+        fall = np.maximum(np.log(weight[real].max() / mass), 1)
+    # The ratio is 2 in a Gaussian tail. Only a species that the move changes can be in a tail.
+    outward = (distance[:species] * (lengths[moves].T > 0)).max(axis=0)
+    thickness = layers[moves] * np.clip(outward**2 / fall, 2, _LONGEST_TAIL)
+    effect = mass * (1 + distance * (distance + thickness))
     sd = np.where(variance == 0, spread * distance.any(axis=1), spread)
     return Truncation(
         counts=table[:species].T,
         probability=weight[real],
         mean=mean,
         variance=variance,
-        mean_error=sd * ((distance + layers[moves]) @ mass),
+        mean_error=sd * ((distance + thickness) @ mass),
         variance_error=sd**2 * effect.sum(axis=1),
         beyond=ends[:, :-1].astype(float),
         blame=effect.max(axis=0),

@@ -1,0 +1,32 @@
+import runpy
+import subprocess
+import sys
+
+import pytest
+
+import circuitwk as cw
+
+WITHOUT_CIRCUITWK = """
+import runpy, sys
+sys.modules["circuitwk"] = None
+runpy.run_path(sys.argv[1], run_name="__main__")
+"""
+
+
+def test_the_script_prints_the_moments_without_circuitwk(command):
+    done = command("generate", "tetr", "--set", "A=50", "--solver", "cme", "--out", "solver.py")
+    assert done.status == 0
+    arguments = [sys.executable, "-W", "error::UserWarning", "-c", WITHOUT_CIRCUITWK, "solver.py"]
+    printed = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout
+    mean, _, fano = next(line.split()[1:] for line in printed.splitlines() if line[:2] == "r ")
+    assert (float(mean), float(fano)) == pytest.approx((34.634220, 0.5231443), rel=1e-7)
+
+
+def test_the_module_handles_fates_bursts_and_awkward_names(parse, tmp_path):
+    choice = "S -> np @ S; S -> @ 3 * S; np -> np + geometric(4) κ @ 2 * np; κ -> @ κ"
+    circuit = parse(f"circuit \"'''\"; species S = 1, np, κ; {choice}; let c = 3 * κ")
+    file = tmp_path / "solver.py"
+    file.write_text(cw.generate(circuit, solver="cme"), encoding="utf-8")
+    found = runpy.run_path(str(file))["solve"]()
+    assert found.probability.sum() == pytest.approx(1)
+    assert (found.mean["κ"], found.variance["κ"], found.mean["c"]) == pytest.approx((2, 22, 6))
