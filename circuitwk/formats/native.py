@@ -4,7 +4,7 @@ import importlib.util
 import re
 
 from circuitwk.formats import isolated, limits
-from circuitwk.language.text import plain_signs
+from circuitwk.language import plain_signs
 from circuitwk.support.errors import InputError, LimitError, Location
 
 _IMPORT = re.compile("import", re.IGNORECASE)

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from circuitwk import language
 from circuitwk.formats import limits, native
-from circuitwk.language.text import code_of
 from circuitwk.model.circuit import Circuit
 
 SBML_SUFFIXES = (".xml", ".sbml")
@@ -34,5 +33,5 @@ def load(source: str | os.PathLike[str]) -> Circuit:
 
 
 def _looks_like_antimony(text: str) -> bool:
-    code = code_of(text)
+    code = native.antimony_code(text)
     return bool(_ANTIMONY.search(code)) and not _OWN_REACTION.search(code)

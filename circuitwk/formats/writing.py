@@ -8,7 +8,6 @@ from circuitwk import language
 from circuitwk.formats import native
 from circuitwk.formats.notes import Notes
 from circuitwk.formats.reading import SBML_SUFFIXES
-from circuitwk.language.origin import TextOrigin
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.files import check_output, shipped, write_text
 
@@ -33,8 +32,7 @@ def convert(circuit: Circuit, path: str | os.PathLike[str]) -> tuple[str, ...]:
 
 def _with_includes_from(folder: Path, circuit: Circuit) -> str:
     """The circuit's text, with each file that it includes named as seen from `folder`."""
-    assert isinstance(circuit._origin, TextOrigin)
-    included = sorted(map(Path, circuit._origin.program.included), key=lambda p: len(p.parts))
+    included = sorted(map(Path, language.included_files(circuit)), key=lambda p: len(p.parts))
 
     def moved(found: re.Match[str]) -> str:
         tail = tuple(part for part in Path(found[2].replace("\\", "/")).parts if part != "..")

@@ -227,8 +227,8 @@ def test_fractions_of_a_conserved_total_are_not_rounded_away(imported):
 
 
 def test_fractions_that_round_to_their_total_stay_single_molecules(imported):
-    circuit = imported("A => B; A; B => A; 3*B; A = 7.123456; B = 2.876544")
-    assert start(circuit) == {"A": 7, "B": 3}
+    circuit = imported("A => B; A; B => A; 3*B; A = 71.23456; B = 28.76544")
+    assert start(circuit) == {"A": 71, "B": 29}
 
 
 def test_two_halves_do_not_add_a_molecule_to_their_total(imported):
@@ -236,15 +236,36 @@ def test_two_halves_do_not_add_a_molecule_to_their_total(imported):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    "text",
     [
-        (ITEMS + "A => B; A; B => A; B; A = 12.5; B = 0", "conserved total"),
-        (NANOMOLAR + "species A in c = 50, B in c = 0; c = 1e-15; A -> B; c*(A - B)", "total"),
-        ("=> X; 1; X => ; X; X = 12.5", "another steady state"),
+        ITEMS + "A => B; A; B => A; B; A = 120.5; B = 0",
+        NANOMOLAR + "species A in c = 50, B in c = 0; c = 1e-15; A -> B; c*(A - B)",
     ],
 )
-def test_even_slight_rounding_is_reported(imported, text, words):
-    assert warned(imported(text), words)
+def test_even_slight_rounding_of_a_total_is_reported(imported, text):
+    assert warned(imported(text), "changes a conserved total")
+
+
+TOGGLE = "=> u; 5/(1 + v^2); => v; 5/(1 + u^2); u => ; u; v => ; v; "
+RIVALS = "u => v; u*v^2; v => u; v*u^2; u -> v; 0.01*(u - v); "
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TOGGLE + "u = 0.1; v = 0.3",
+        TOGGLE + "u = 0.3; v = 0.1",
+        RIVALS + "u = 0.45; v = 0.55",
+        "=> u; u; u => ; u^2/50; u = 0.01",
+        "v => u; 2*u*v; u => v; u; u = 0.001; v = 0.999",
+    ],
+)
+def test_fractional_starts_lead_where_they_do_in_roadrunner(sbml, write, text):
+    peer = pytest.importorskip("roadrunner").RoadRunner(sbml(text))
+    peer.simulate(0, 1000, 2)
+    circuit = load(write(sbml(text)))
+    found = cw.analyze(circuit, exact="none").steady_state["u"] / circuit._values["omega"]
+    assert found == pytest.approx(peer["u"], rel=1e-4)
 
 
 @pytest.mark.parametrize("units", ["", ITEMS, ITEMS + "substanceOnly species X; "])
@@ -289,6 +310,20 @@ def test_a_growing_compartment_dilutes(imported, rates):
 
 def test_level_1_is_read(imported, rates):
     assert rates(imported(BIRTH_DEATH, level=1))["-> X"] == pytest.approx(10 * AVOGADRO)
+
+
+@pytest.mark.parametrize(
+    ("species", "molecules"),
+    [
+        ("substanceOnly species X = 3", 1),
+        ("substanceOnly species X = 0.3", AVOGADRO),
+        ("species X = 3", AVOGADRO),
+    ],
+)
+def test_level_2_without_units_is_in_moles_unless_it_counts(imported, rates, species, molecules):
+    circuit = imported(f"{species}; => X; 10; X => ; X", level=2)
+    assert rates(circuit)["-> X"] == pytest.approx(10 * molecules)
+    assert warned(circuit, "declares no unit of substance")
 
 
 def test_submodels_are_flattened(write, rates):

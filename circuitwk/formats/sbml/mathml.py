@@ -129,7 +129,7 @@ class Formulas:
     def _leaf(self, node: Any, bound: Arguments) -> Expr | None:
         kind = node.getType()
         if kind == libsbml.AST_NAME:
-            name = node.getName()
+            name = (node.getName() or "").strip()
             found = bound[name]() if name in bound else self._symbol(name)
             return found or self._refuse(f"uses '{name}', which is not defined", "Define it.")
         if kind == libsbml.AST_NAME_TIME:

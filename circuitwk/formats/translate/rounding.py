@@ -1,12 +1,18 @@
-"""What rounding a model's starts to whole molecules does, and a unit that keeps its totals."""
+"""What rounding the starts does to a model's conserved totals, and a unit that keeps them.
+
+The rate equations keep the fraction of any other start, so only these can spoil an analysis.
+"""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 
 from circuitwk.model.network import Network, Reaction, Species
 
 _FINEST_UNIT = 10**12
 _TOLERANCE = 1e-6
+_SHARE_TOLERANCE = 0.01
+_NEGLIGIBLE_SHARE = 1e-9
 
 
 class Rounding:
@@ -15,45 +21,53 @@ class Rounding:
     def __init__(self, amounts: Mapping[str, float], reactions: Iterable[Reaction]) -> None:
         self._amounts = amounts
         self._network = Network(tuple(map(Species, amounts)), tuple(reactions))
-        self._laws: list[dict[str, int]] | None = None
-
-    def moved(self, molecules: float) -> list[str]:
-        """The species that do not start at a whole number."""
-        return [
-            name
-            for name, amount in self._amounts.items()
-            if abs(self._shift(name, molecules)) > _TOLERANCE * abs(amount) * molecules
-        ]
 
     def in_changed_totals(self, molecules: float) -> list[str]:
-        """Those of them that are part of a conserved total which rounding changes."""
-        moved = self.moved(molecules)
+        """The species whose rounding changes a conserved total."""
         changed: set[str] = set()
-        for law in self._conserved() if moved else ():
+        for law, size in self._totals(molecules):
             shift = sum(weight * self._shift(name, molecules) for name, weight in law.items())
-            size = sum(abs(weight * self._amounts[name]) for name, weight in law.items())
-            if abs(shift) > _TOLERANCE * size * molecules:
+            if abs(shift) > _TOLERANCE * size:
                 changed.update(law)
-        return [name for name in moved if name in changed]
+        return [name for name in self._amounts if name in changed and self._moves(name, molecules)]
 
     def unit(self) -> int:
-        """The least power of ten at which rounding keeps every conserved total."""
+        """The least power of ten at which each conserved total and its shares survive."""
         molecules = 1
-        while molecules < _FINEST_UNIT and self.in_changed_totals(molecules):
+        while molecules < _FINEST_UNIT and (
+            self.in_changed_totals(molecules) or self._shares_move(molecules)
+        ):
             molecules *= 10
         return molecules
+
+    def _shares_move(self, molecules: float) -> bool:
+        """How a total is shared out at the start can decide which steady state it leads to."""
+        return any(
+            self._moves(name, molecules, _SHARE_TOLERANCE)
+            for law, size in self._totals(molecules)
+            for name in law
+            if self._amounts[name] * molecules > _NEGLIGIBLE_SHARE * size
+        )
+
+    def _moves(self, name: str, molecules: float, tolerance: float = _TOLERANCE) -> bool:
+        return abs(self._shift(name, molecules)) > tolerance * abs(self._amounts[name]) * molecules
+
+    def _totals(self, molecules: float) -> Iterator[tuple[dict[str, int], float]]:
+        """Each conservation law and the molecules in it, unless all starts are whole."""
+        if any(self._moves(name, molecules) for name in self._amounts):
+            for law in self._laws:
+                yield law, molecules * sum(abs(w * self._amounts[n]) for n, w in law.items())
 
     def _shift(self, name: str, molecules: float) -> float:
         fraction = self._amounts[name] * molecules % 1
         return math.floor(fraction + 0.5) - fraction if math.isfinite(fraction) else 0.0
 
-    def _conserved(self) -> list[dict[str, int]]:
-        if self._laws is None:
-            from circuitwk.model.conservation import conservation_laws  # loads SymPy
+    @cached_property
+    def _laws(self) -> list[dict[str, int]]:
+        from circuitwk.model.conservation import conservation_laws  # loads SymPy
 
-            names = self._network.names
-            self._laws = [
-                {names[position]: weight for position, weight in law.weights.items()}
-                for law in conservation_laws(self._network)
-            ]
-        return self._laws
+        names = self._network.names
+        return [
+            {names[position]: weight for position, weight in law.weights.items()}
+            for law in conservation_laws(self._network)
+        ]

@@ -105,11 +105,12 @@ class Scale:
         counts_pairs = any(self._counts(process.law) for process in source.processes)
         whole = all(self._quantities.start[name] % 1 == 0 for name in self._quantities.species)
         advice = f'If they are molecule counts, set "{self.name}=1 molecule/L".'
-        if source.default_substance and counts_pairs and whole:
+        if source.default_substance and whole and (counts_pairs or not self.by_concentration):
             self.molecules = 1.0
+            sign = "rates of the form X * (X - 1)" if counts_pairs else "only whole amounts"
             notes.add(
-                "The model declares no unit of substance, and has rates of the form X * (X - 1), "
-                "so its amounts are taken as molecules rather than SBML's default of moles."
+                f"The model declares no unit of substance, and has {sign}, so its amounts are "
+                "taken as molecules rather than SBML's default of moles."
             )
         elif source.default_substance:
             notes.add(

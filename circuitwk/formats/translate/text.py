@@ -68,7 +68,12 @@ class _Translator:
         rounding = self._rounding()
         if not self.scale.declared:
             self._choose_unit(rounding)
-        self._report(rounding)
+        notes.add(
+            "At the model's own volume, rounding these starts to whole molecules changes a "
+            "conserved total, and with it the steady state: {}. A volume 1,000 times as large "
+            "keeps three more digits.",
+            *rounding.in_changed_totals(self.scale.molecules),
+        )
 
     def _one_way_reactions(self) -> list[tuple[Process, list[Reaction]]]:
         reactions = Reactions(self.source, self.quantities, self.scale, self.notes)
@@ -95,30 +100,13 @@ class _Translator:
         if molecules > 1:
             self.scale.molecules = float(molecules)
             self.reactions = self._one_way_reactions()
-            meaning = f"{molecules:,} molecules, which keeps its conserved totals whole"
+            meaning = f"{molecules:,} molecules, which makes its conserved amounts whole"
         self.notes.add(
             f"The model has no unit of substance, so an amount of 1 was read as {meaning}. The "
             "linear Fano factors do not depend on that, but counts and exact results do. If "
             f'its numbers are concentrations, set "{self.scale.name}=1 nM" or the like, and a '
             "volume."
         )
-
-    def _report(self, rounding: Rounding) -> None:
-        """The language warns only of a start that moves by much, and little can matter here."""
-        molecules = self.scale.molecules
-        remedy = "A volume 1,000 times as large keeps three more digits."
-        in_totals = rounding.in_changed_totals(molecules)
-        self.notes.add(
-            "At the model's own volume, rounding these starts to whole molecules changes a "
-            f"conserved total, and with it the steady state: {{}}. {remedy}",
-            *in_totals,
-        )
-        if molecules == 1 or not self.scale.declared:
-            self.notes.add(
-                "At the model's own volume these starts are rounded to whole molecules, which can "
-                f"lead to another steady state if there are several: {{}}. {remedy}",
-                *(name for name in rounding.moved(molecules) if name not in in_totals),
-            )
 
     def sections(self) -> list[list[Line]]:
         quantities = self.quantities
