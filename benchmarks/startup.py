@@ -59,8 +59,10 @@ def main() -> bool:
     with pinned(), tempfile.TemporaryDirectory() as folder:
         imports = cost("-c", f"import {LIBRARIES}")
         tetr = command("analyze", "tetr", *linear)
-        cascade = command("analyze", "cascade", "--set", "N=200", *linear, repeats=3)
-        long = command("analyze", "cascade", "--set", "N=2000", *linear, repeats=1)
+        # At the example's own speed so long a loop oscillates, which leaves no filter to find.
+        stages = ("analyze", "cascade", *linear, "--set", "speed=1e5", "--set")
+        cascade = command(*stages, "N=200", repeats=3)
+        long = command(*stages, "N=2000", repeats=1)
         genes = {}
         for size in (200, 2000):
             file = Path(folder, f"genes{size}.cwk")
@@ -68,7 +70,9 @@ def main() -> bool:
             genes[size] = command("analyze", str(file), *linear, repeats=1)
 
     def row(work: str, against: str, ours: Cost, theirs: Cost, most: float) -> Row:
-        return Row(work, against, ours.seconds, theirs.seconds, 1 / most, True, None, ours.megabytes)
+        return Row(
+            work, against, ours.seconds, theirs.seconds, 1 / most, peak_megabytes=ours.megabytes
+        )
 
     rows = [
         row("analyze tetr --exact none", "importing its libraries", tetr, imports, 1.5),

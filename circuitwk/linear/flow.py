@@ -10,6 +10,7 @@ from circuitwk.linear.equations import Region
 from circuitwk.linear.fixed_point import FixedPoint
 from circuitwk.linear.newton import Step, newton, without_traces
 from circuitwk.linear.trajectory import LONGEST_TIME, TOLERANCE, trajectory
+from circuitwk.linear.uniqueness import has_one_state_at_most
 from circuitwk.support.frozen import Floats
 
 Outcome = Literal["settles", "oscillates", "runaway", "switch", "exhausts", "lost"]
@@ -48,6 +49,8 @@ def follow(region: Region, start: Floats, leaving: FixedPoint | None = None) -> 
         return watch.fate("settles", FixedPoint(region, polished))
     if leaving is None and start.all() and (fate := watch.look()):
         return fate
+    if point := _only_destination(region, start):
+        return Fate("settles", point.counts, np.maximum(start, point.counts), point)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for steps, (time, x) in enumerate(trajectory(region, start), 1):
@@ -57,6 +60,15 @@ def follow(region: Region, start: Floats, leaving: FixedPoint | None = None) -> 
             if steps > _MOST_STEPS or x.max() > _LARGEST_COUNT or watch.stalled():
                 break
     return watch.look() or watch.give_up()
+
+
+def _only_destination(region: Region, start: Floats) -> FixedPoint | None:
+    """Two species that limit themselves cannot cycle (Bendixson), so a lone state draws all."""
+    if len(start) > 2 or not has_one_state_at_most(region.equations):
+        return None
+    root = newton(region, np.maximum(start, 1.0) * region.reachable, 30)
+    point = None if root is None else FixedPoint(region, root)
+    return point if point is not None and point.stable else None
 
 
 class _Watch:

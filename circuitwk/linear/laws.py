@@ -78,6 +78,34 @@ class Law:
         self.slopes = Program(self.derivatives, *slots)
         self.switches = Program(switches, *slots)
 
+    def slope_signs(self, constants: Floats) -> list[Floats]:
+        """The sign that each slope has at all positive counts, or NaN if its form does not tell."""
+
+        def sign(node: Expr) -> Any:
+            if isinstance(node, Param):
+                return np.sign(constants[self.constants[slot(node)]])
+            if not isinstance(node, Call):
+                return np.sign(node.value) if isinstance(node, Number) else 1.0
+            parts = np.array(np.broadcast_arrays(*map(sign, node.args)))
+            match node.op:
+                case "neg":
+                    return -parts[0]
+                case "mul" | "div":
+                    return parts.prod(axis=0)
+                case "add":
+                    total = parts.sum(axis=0)
+                    return np.where(abs(total) == abs(parts).sum(axis=0), np.sign(total), np.nan)
+                case "exp" | "logistic":
+                    return 1.0
+                case "pow" | "sqrt":
+                    return np.where(parts[0] > 0, 1.0, np.nan)
+                case "activate" | "repress" | "hill_slope":
+                    value = parts[2] if node.op == "hill_slope" else 1.0
+                    return np.where((parts[:2] > 0).all(axis=0), value, np.nan)
+            return np.nan
+
+        return [np.broadcast_to(sign(slope), len(self.members)) for slope in self.derivatives]
+
     def vanishes(self, absent: Any, constants: Floats) -> Any:
         """For each member, whether its rate is zero whatever the species that are present do."""
 

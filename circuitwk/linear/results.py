@@ -223,7 +223,7 @@ class Landscape(Frozen):
     relaxation_time: float | None = None
     """The slowest one at the first stable state, or the period of an oscillation."""
     extent: Floats | None = None
-    """The largest counts that the rate equations reach from the start."""
+    """Roughly the largest counts that the rate equations reach from the start."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -8,6 +8,7 @@ from circuitwk.linear.equations import Region
 from circuitwk.linear.fixed_point import FixedPoint
 from circuitwk.linear.flow import follow
 from circuitwk.linear.newton import Step, newton
+from circuitwk.linear.uniqueness import has_one_state_at_most
 from circuitwk.support.frozen import Floats
 
 MOST_STATES = 32
@@ -34,7 +35,9 @@ def search(region: Region, known: list[FixedPoint], extent: Floats) -> list[Fixe
     """
     kinetics = region.equations.kinetics
     found = list(known)
-    if all(law.affine for law in kinetics.laws) and known:
+    if known and (
+        all(law.affine for law in kinetics.laws) or has_one_state_at_most(region.equations)
+    ):
         return found
     whole = _with_every_species(region)
 

@@ -3,6 +3,8 @@ import math
 import pytest
 
 from circuitwk import language, linear
+from circuitwk.linear.equations import Equations
+from circuitwk.linear.uniqueness import has_one_state_at_most
 from circuitwk.support.errors import InputError, LimitError, NoAnswerError
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -134,6 +136,25 @@ def test_the_start_decides_between_stable_states(study_of, start, analysed):
     assert [state.counts["X"] for state in states] == pytest.approx([100, 300, 600])
     assert [state.stable for state in states] == [True, False, True]
     assert [state.analysed for state in states].index(True) == analysed
+
+
+@pytest.mark.parametrize(
+    ("text", "proved"),
+    [
+        ("species X, Y; -> X @ 9 * repress(Y, 2, 3); -> Y @ X; X -> @ X; Y -> @ Y / (1 + Y)", True),
+        (f"species a, b, c; {ring(200, 4)}", True),
+        (f"species a, b; {TOGGLE}", False),
+        (f"species X; {SCHLOGL}", False),
+        ("species X; param n = -4; -> X @ 1 + 90 / (1 + (X / 40)^n); X -> @ X", False),
+        ("species X; -> X @ 1; X -> @ 9 * X / (1 + X + X^2)", False),
+        ("species X; -> X @ 9 * repress(X, 9, 1) + 90 * activate(X, 50, 50); X -> @ X", False),
+        ("species X; -> X @ 1 + 90 * step(X - 50); X -> @ X", False),
+        ("species X; -> X @ 1 + 90 * logistic(X, 50, 1); X -> @ X", False),
+        ("species X; -> X @ 1 + 90 * logistic(X, 50, -1); X -> @ X", True),
+    ],
+)
+def test_the_search_is_spared_only_without_a_positive_loop(circuit_of, text, proved):
+    assert has_one_state_at_most(Equations.of(circuit_of(text))) is proved
 
 
 def test_a_state_can_be_picked(study_of):
