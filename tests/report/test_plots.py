@@ -285,6 +285,13 @@ def test_a_family_has_a_curve_and_an_optimum_for_each_value(tetr):
     assert "<img" in sweep._repr_html_()
 
 
+def test_a_long_name_never_costs_a_family_its_digits():
+    name = "a_parameter_with_a_very_long_name"
+    circuit = cw.parse(f"species X\nparam a = 1\nparam {name} = 1\n-> X @ a * {name}\nX -> @ X")
+    sweep = cw.sweep(circuit, {"a": [1, 2, 3], name: [1234.56, 27.5]}, workers=1)
+    assert legend(panel(sweep.plot(), "Mean of X")) == {"1234.56", "27.5"}
+
+
 def test_a_heat_map_puts_each_value_in_its_cell(tetr):
     sweep = cw.sweep(tetr, {"B": "100:0.1:7:log", "A": "20:90:8"}, workers=1)
     axes = panel(sweep.plot(), "Noise in r")

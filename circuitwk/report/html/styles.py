@@ -7,7 +7,7 @@ SHARED = """\
 .cw-report .cw-table { display: flex; flex-wrap: wrap; align-items: flex-start; gap: .6em 2em;
   overflow: auto; margin: .6em 0; }
 .cw-report .cw-table table { border-collapse: collapse; margin: 0; table-layout: auto;
-  font-size: .93em; font-variant-numeric: tabular-nums; }
+  color: inherit; font-size: .93em; font-variant-numeric: tabular-nums; }
 .cw-report .cw-table th, .cw-report .cw-table td { padding: .2em .6em; text-align: left;
   vertical-align: baseline; border: 0; border-bottom: 1px solid #8883; }
 .cw-report .cw-table th { border-bottom-color: #888; font-weight: 600; }
@@ -53,8 +53,8 @@ footer { margin-top: 2rem; padding-top: .6rem; border-top: 1px solid #e4e7eb; }
 @media print {
   html { font-size: 12px; print-color-adjust: exact; -webkit-print-color-adjust: exact; }
   main { max-width: none; padding: 0; }
-  p:has(+ .row) { break-after: avoid; }
-  .row, tr { break-inside: avoid; }
+  h2 + p { break-after: avoid; }
+  .row, tr, p { break-inside: avoid; }
   .cw-report .cw-table { overflow: visible; }
   svg { max-height: 150mm; }
 }"""

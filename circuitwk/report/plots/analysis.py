@@ -26,10 +26,10 @@ class Pictures:
         found, exact = self._filter, self._analysis.exact
         if found is None or found.fano is None or found.mediator is None:
             return []
-        where = ", in one state" if self._multistable else ""
+        how = "linear theory, in one state" if self._multistable else "by the linear theory"
         bars = [
             Bar("Open loop", found.fano_open_loop, style.GREY),
-            Bar(f"Achieved, by the linear theory{where}", found.fano, style.LINEAR),
+            Bar(f"Achieved, {how}", found.fano, style.LINEAR),
         ]
         if exact is not None:
             label = "Achieved, exact" + ("" if exact.converged else " (not converged)")

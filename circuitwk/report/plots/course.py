@@ -14,6 +14,7 @@ from circuitwk.support.words import counted
 
 _MOST_PANELS = 9
 _MOST_RUNS = 3
+_FEW_POINTS = 12
 _MOST_VECTOR_POINTS = 2000
 
 
@@ -34,17 +35,18 @@ def plot(course: TimeCourse) -> style.Picture:
 def _panel(course: TimeCourse, name: str, with_legend: bool) -> Panel:
     time, mean, sd = course.time, course.mean[name], course.sd[name]
     circuit = course.circuit
+    marker = "o" if len(time) <= _FEW_POINTS else ""
     is_species = name in circuit.species
 
     def draw(axes: Axes) -> None:
         if course.runs == 1:
             # Stairs would claim that a count rests between samples, so it must mostly do so.
-            rests = np.count_nonzero(np.diff(mean)) < len(mean) / 2
+            rests = np.count_nonzero(np.abs(np.diff(mean)) > 0) < (len(mean) - 1) / 2
             stairs = "steps-post" if rests else "default"
-            axes.plot(time, mean, drawstyle=stairs, color=style.BLUE, linewidth=1.2)
+            axes.plot(time, mean, marker=marker, drawstyle=stairs, color=style.BLUE, linewidth=1.2)
         else:
             dense = len(time) > _MOST_VECTOR_POINTS
-            axes.plot(time, mean, color=style.BLUE, label="mean", zorder=3)
+            axes.plot(time, mean, marker=marker, color=style.BLUE, label="mean", zorder=3)
             spread: dict[str, Any] = {"alpha": 0.3, "linewidth": 0, "label": "± standard deviation"}
             axes.fill_between(
                 time, mean - sd, mean + sd, color=style.SKY, rasterized=dense, **spread
@@ -55,9 +57,12 @@ def _panel(course: TimeCourse, name: str, with_legend: bool) -> Panel:
                 lines[0].set_label(f"{len(runs)} of the runs")
             if with_legend:
                 axes.legend()
-        axes.margins(x=0)
+        axes.update_datalim([(time[0], 0), (time[-1], 0)], updatey=False)
+        axes.margins(x=0.02 if marker else 0)
         if is_species and (axes.get_ylim()[0] < 0 or np.ptp(mean) > 0.5 * mean.max()):
             axes.set_ylim(bottom=-0.01 * axes.get_ylim()[1])
+        if is_species and course.runs == 1:
+            style.whole_numbers(axes.yaxis)
         axes.set_xlabel(style.time_label(circuit))
         axes.set_ylabel("Molecules" if is_species else "Value, with counts in molecules")
 

@@ -32,7 +32,7 @@ def _times(end: float, omega: Floats, sizes: Sequence[Floats]) -> tuple[Floats, 
     Even steps over a slow tail could miss a fast spike altogether, so the bandwidth decides.
     """
     fastest = max(omega[size > 0.1 * size.max()].max(initial=0.0) for size in sizes)
-    if fastest * end <= _POINTS / 2:
+    if fastest * end <= _POINTS / 3:
         return np.linspace(0, end, _POINTS), False
     starts = 10.0 ** np.arange(np.floor(np.log10(0.1 / fastest)), np.log10(end))
     # Even steps within a decade share one matrix exponential.

@@ -62,11 +62,10 @@ def _parameters(result: Optimization, colour: str, axes: Axes) -> None:
         axes.plot([0, 1], [row, row], color=style.FAINT, linewidth=6, solid_capstyle="round")
         starts = axes.plot(start, row, **_START)
         bests = axes.plot(best, row, c=colour, **_BEST)
-        text = f"{style.clipped(name, 16)} = {figure(result.best[name])} {bounds.unit}".strip()
+        unit = style.plain(bounds.unit, 10)
+        text = f"{style.plain(name, 14)} = {figure(result.best[name])} {unit}".strip()
         text += ", on its bound" if name in result.on_bounds else ""
-        axes.annotate(
-            style.plain(text, 44), (0.5, row), (0, 9), textcoords="offset points", ha="center"
-        )
+        axes.annotate(text, (0.5, row), (0, 9), textcoords="offset points", ha="center")
         for x, end, side in ((-0.07, bounds.low, "right"), (1.07, bounds.high, "left")):
             axes.text(x, row, f"{end:.3g}", ha=side, va="center", size=8.5, color=style.GREY)
     axes.set(xlim=(-0.25, 1.25), ylim=(max(len(shown), 2) - 0.5, -0.8))
@@ -86,7 +85,7 @@ def _profile(result: Optimization, colour: str, axes: Axes) -> None:
     axes.plot(result.best[name], result.fano, c=colour, **_BEST)
     _optimum(result, axes)
     for end in (bounds.low, bounds.high):
-        label = "limits of the range" if end == bounds.low else ""
+        label = "bounds" if end == bounds.low else ""
         axes.axvline(end, color=style.FAINT, linewidth=3, zorder=0, label=label)
     if bounds.log and start.at.get(name, 1.0) > 0:
         style.logarithmic(axes.xaxis)
@@ -106,7 +105,7 @@ def _optimum(result: Optimization, axes: Axes) -> None:
 def _progress(result: Optimization, colour: str, axes: Axes) -> None:
     match = result.goal == "match"
     every: list[float] = []
-    for number, search in enumerate(result.searches):
+    for number, search in enumerate(each for each in result.searches if each.path):
         scores = (point.mismatch if match else point.fano for point in search.path)
         values = [max(abs(score), 1e-16) for score in scores if score is not None]
         every += values

@@ -142,7 +142,7 @@ def _bars(axes: Axes, bars: Sequence[Bar], values: Sequence[str]) -> None:
     drawn = axes.barh(range(len(bars)), lengths, 0.32, color=[bar.colour for bar in bars])
     axes.bar_label(drawn, values, padding=4, size=9, weight="bold")
     for place, bar in enumerate(bars):
-        label = style.plain(bar.label, 48)
+        label = style.plain(bar.label, 42)
         axes.annotate(label, (0, place - 0.16), (3, 3.5), textcoords="offset points", size=9)
     widest = max(map(len, values), default=0)
     axes.set_xlim(0, (max(lengths, default=0.0) or 1.0) * (1.06 + 0.036 * widest))

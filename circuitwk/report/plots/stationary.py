@@ -88,7 +88,8 @@ def distribution(result: Stationary, name: str, theory: Theory | None) -> Panel:
 
     def draw(axes: Axes) -> None:
         edges, height, spacing = _histogram(marginal)
-        label = f"exact ({_METHODS[result.method]})"
+        method = _METHODS[result.method]
+        label = f"exact ({method})" if result.converged else f"{method}, not converged"
         if len(height) <= 60:
             middles = (edges[:-1] + edges[1:]) / 2
             axes.bar(
@@ -104,7 +105,7 @@ def distribution(result: Stationary, name: str, theory: Theory | None) -> Panel:
             axes.plot(counts, spacing * gaussian, color=style.LINEAR, label=theory.label)
             top = min(max(top, spacing * gaussian.max()), 2.5 * top)
         if len(height) == 1:
-            axes.set_xlim(edges[0] - 2, edges[1] + 2)
+            axes.set_xlim(max(edges[0] - 2, -0.6), edges[1] + 2)
         axes.set_ylim(0, 1.32 * top)
         style.whole_numbers(axes.xaxis)
         axes.set_xlabel(f"{style.plain(name)} (molecules)")

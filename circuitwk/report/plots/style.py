@@ -191,7 +191,7 @@ def legend(axes: Axes, handles: Sequence[Artist], **options: Any) -> None:
             text.set_text(handle.get_label())
 
 
-def legend_below(axes: Axes, handles: Sequence[Artist]) -> None:
+def legend_below(axes: Axes, handles: Sequence[Artist], title: str | None = None) -> None:
     """Under the axis label, for curves that may leave no room inside."""
     columns = 2 if any(len(str(handle.get_label())) > 13 for handle in handles) else 3
     legend(
@@ -201,7 +201,9 @@ def legend_below(axes: Axes, handles: Sequence[Artist]) -> None:
         bbox_to_anchor=(0.5, 0),
         borderaxespad=4.2,
         ncols=columns,
+        title=title,
         fontsize=8.5,
+        title_fontsize=8.5,
         columnspacing=1.0,
         handlelength=1.7,
         handletextpad=0.5,

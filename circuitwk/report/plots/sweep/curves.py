@@ -12,8 +12,10 @@ from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import PANEL, Panel
 from circuitwk.report.plots.sweep import grid
 from circuitwk.report.plots.sweep.grid import Plane, Quantity, Series, sample
+from circuitwk.support.words import short
 
 _FEW_POINTS = 12
+_LONGEST_LABEL = 18
 _SIZE = (PANEL[0], PANEL[1] + 0.7)
 
 
@@ -38,12 +40,17 @@ def _draw(plane: Plane, quantity: Quantity, slices: Sequence[Plane], axes: Axes)
     handles = []
     members = range(len(plane.y.values) if plane.y else 1)
     for series in _shown(plane, quantity):
-        colours = [style.SERIES[row] if plane.y else series.colour for row in members]
-        (_lines if series.dashes else _points)(axes, plane, series, colours)
         colour, marker = style.GREY if plane.y else series.colour, "" if series.dashes else "o"
+        own = plane.y is not None and not _shared(plane, series)
+        colours = [style.SERIES[row] if own else colour for row in members]
+        (_lines if series.dashes else _points)(axes, plane, series, colours)
         handles.append(sample(series.label, c=colour, ls=series.dashes, marker=marker, ms=3.5))
+    title = None
     if plane.y:
-        labels = (style.plain(grid.setting(plane.y, row)) for row in members)
+        labels = [style.literal(grid.setting(plane.y, row)) for row in members]
+        if max(map(len, labels)) > _LONGEST_LABEL:
+            title = style.parameter_label(plane.y.name, plane.y.unit)
+            labels = [short(value) for value in plane.y.values]
         family = [sample(label, c=c) for label, c in zip(labels, style.SERIES, strict=False)]
         handles = family + (handles if len(handles) > 1 else [])
     if "exact_converged" in plane and not (plane["exact_converged"] != 0).all():
@@ -56,7 +63,13 @@ def _draw(plane: Plane, quantity: Quantity, slices: Sequence[Plane], axes: Axes)
         style.logarithmic(axes.yaxis)
     grid.label_axis(axes.xaxis, plane.x)
     axes.set_ylabel(quantity.label)
-    style.legend_below(axes, [*handles, *flags])
+    style.legend_below(axes, [*handles, *flags], title)
+
+
+def _shared(plane: Plane, series: Series) -> bool:
+    """Whether one curve serves the whole family, so that no member's colour should claim it."""
+    values = plane[series.column]
+    return bool(series.dashes) and np.allclose(values, values[0], 1e-6, 0, equal_nan=True)
 
 
 def _lines(axes: Axes, plane: Plane, series: Series, colours: Sequence[str]) -> None:

@@ -76,7 +76,8 @@ class Plane:
     def where(self) -> str:
         """The fixed values that tell this plane from the others."""
         varied = (setting(axis, k) for axis, k in self.fixed.items() if len(axis.values) > 1)
-        return style.clipped(", ".join(varied), 36)
+        line = ", ".join(varied)
+        return line if len(line) <= 32 else line.replace(", ", ",\n")
 
 
 def planes(sweep: Sweep) -> tuple[list[Plane], int]:
@@ -91,7 +92,9 @@ def planes(sweep: Sweep) -> tuple[list[Plane], int]:
 
 
 def setting(axis: Axis, place: int) -> str:
-    return f"{axis.name} = {short(axis.values[place])} {axis.unit}".strip()
+    """Only words are shortened, since a number with digits cut out would be another number."""
+    name, unit = (style.clipped(text, 14) for text in (axis.name, axis.unit))
+    return f"{name} = {short(axis.values[place])} {unit}".strip()
 
 
 def is_logarithmic(axis: Axis) -> bool:
