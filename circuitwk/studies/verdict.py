@@ -75,7 +75,8 @@ def _noise(study: LinearStudy, exact: Stationary | None) -> str:
     if exact is None or exact.fano[target] is None:
         return f"{sentence}."
     solver = SOLVER_NAMES[exact.method]
-    return f"{sentence} in the linear theory and {figure(exact.fano[target], 3)} by {solver}."
+    joint = "; over all states it is" if _where(study) else " and"
+    return f"{sentence} in the linear theory{joint} {figure(exact.fano[target], 3)} by {solver}."
 
 
 def _distance(found: Filter) -> str:

@@ -34,11 +34,17 @@ def provenance(result: Stationary) -> str:
     )
 
 
+def _mean(result: Stationary, name: str) -> float:
+    """Zero, if the master equation's value is only the error of arithmetic."""
+    mean = result.mean[name]
+    return 0.0 if result.method == "cme" and abs(mean) < result.mean_error[name] < 1e-6 else mean
+
+
 def moments(result: Stationary) -> Table:
     rows = (
         (
             name,
-            figure(result.mean[name], 6),
+            figure(_mean(result, name), 6),
             _error(result.mean_error[name]),
             figure(result.variance[name], 6),
             figure(result.fano[name], 6),
