@@ -231,6 +231,11 @@ def test_fractions_that_round_to_their_total_stay_single_molecules(imported):
     assert start(circuit) == {"A": 71, "B": 29}
 
 
+def test_a_total_survives_a_tiny_compartment_with_no_units(imported):
+    circuit = imported("c = 1e-15; species A in c = 20, B in c = 0; A -> B; c*(A - 3*B)")
+    assert cw.analyze(circuit, exact="none").linear.fano["A"] == pytest.approx(0.25)
+
+
 def test_two_halves_do_not_add_a_molecule_to_their_total(imported):
     assert start(imported("A => B; A; B => A; 3*B; A = 2.5; B = 7.5")) == {"A": 25, "B": 75}
 

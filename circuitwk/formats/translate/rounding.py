@@ -9,7 +9,7 @@ from functools import cached_property
 
 from circuitwk.model.network import Network, Reaction, Species
 
-_FINEST_UNIT = 10**12
+_FINEST_UNIT = 10**24
 _TOLERANCE = 1e-6
 _SHARE_TOLERANCE = 0.01
 _NEGLIGIBLE_SHARE = 1e-9
