@@ -12,6 +12,7 @@ _MOST_ROWS = 130
 _SAMPLED_ROWS = 41
 _MOST_SPECIES = 3
 _NOTABLE_SHIFT = 0.1
+_SAME = 1e-9
 _METHODS = {
     "none": "the linear theory",
     "linear": "the linear theory",
@@ -55,6 +56,9 @@ def _least(sweep: Sweep) -> Iterator[str]:
             values[sweep.column("exact_converged") != 1] = np.nan
         if np.isnan(values).all():
             yield f"No point has a{'n' * (kind == 'exact')} {kind} Fano factor for {sweep.target}."
+            continue
+        if values.size > 1 and np.ptp(values) <= _SAME * values.min():
+            yield f"The {kind} Fano factor of {sweep.target} is {figure(values.min())} throughout."
             continue
         place = np.unravel_index(np.nanargmin(values), values.shape)
         at = {axis.name: axis.values[k] for axis, k in zip(sweep.axes, place, strict=True)}
@@ -178,6 +182,8 @@ def _outcome(result: Optimization) -> Iterator[str]:
         excess = result.fano / result.fano_wk - 1
         side = "above" if excess >= 0 else "below"
         yield f"That is {percent(abs(excess))} {side} the optimum of {figure(result.fano_wk)}."
+    if held and len(result.bounds) == 1 and result.best == result.start.at:
+        yield "Holding the mean takes up one parameter, so vary another one too."
     before = result.start.mean
     if before and not held and abs(result.mean / before - 1) > _NOTABLE_SHIFT:
         yield (

@@ -25,7 +25,7 @@ _KEPT_SPECIES_ROWS = 20_000
 _MOST_WARNINGS = 5
 _TROUBLES = {
     "failed": "No result at",
-    "unstable": "The steady state is unstable at",
+    "unstable": "The circuit is unstable at",
     "jumped": "The steady state jumps to another branch at",
 }
 
