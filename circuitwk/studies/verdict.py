@@ -51,12 +51,16 @@ def _without_target(study: LinearStudy) -> list[str]:
         noise = f"{_where(study)}every species settles at zero or a fixed count, so none is noisy."
     else:
         noise = f"{_where(study)}every species settles at zero, so none has a Fano factor."
+    if not any(fanos.values()) and study.circuit._network.events:
+        advice = "Events are left out here: if one switches the circuit on, do that with --set."
+    else:
+        advice = "Name a target, in the file or with --target, to compare it with the optimum."
     controlled = study.graph.under_negative_feedback
     feedback = f"{listed(controlled)}" if controlled else "no species"
     return [
         noise[0].upper() + noise[1:],
         f"Negative feedback acts on {feedback}.",
-        "Name a target, in the file or with --target, to compare it with the optimum.",
+        advice,
     ]
 
 

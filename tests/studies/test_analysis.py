@@ -62,6 +62,11 @@ def test_the_verdict_names_what_is_wrong(name, settings, diagnosis):
     assert analysis.verdict.count(". ") <= 2
 
 
+def test_the_verdict_on_a_circuit_that_waits_for_an_event():
+    circuit = cw.parse("species X, on\n-> X @ on\nX -> @ X\nat 5: on = 1")
+    assert "do that with --set" in cw.analyze(circuit, exact="none").verdict
+
+
 def test_the_fixed_point_is_not_passed_off_as_the_mean():
     analysis = cw.analyze(cw.parse("species A = 1, B = 1, C\nA + B <-> C @ A * B, C"))
     assert analysis.steady_state["A"] == pytest.approx((5**0.5 - 1) / 2)
