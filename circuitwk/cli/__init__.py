@@ -1,5 +1,7 @@
 """The command line: it parses arguments, calls the library and prints."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -12,6 +14,9 @@ _PIPE_CLOSED = 141
 
 def main() -> None:
     """Run a command. Whatever goes wrong, the user gets a message and not a traceback."""
+    # Imports make many lasting objects, which the collector would otherwise walk again and again.
+    gc.set_threshold(100_000, 50, 100)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
