@@ -169,7 +169,6 @@ def _gather(parts: Iterator[_Summary], runs: int, kept: Floats | None) -> _Summa
 
 
 def _warnings(names: tuple[str, ...], total: _Summary) -> tuple[str, ...]:
-    finite = np.isfinite(total.mean).all(axis=0)
     return (
         *(
             f"An event set '{name}' to a fraction, which was rounded to the nearest count. "
@@ -178,7 +177,7 @@ def _warnings(names: tuple[str, ...], total: _Summary) -> tuple[str, ...]:
         ),
         *(
             f"'{name}' is infinite or undefined in some runs, so at those times it has no mean."
-            for name, sound in zip(names, finite, strict=True)
-            if not sound
+            for name, means in zip(names, total.mean.T, strict=True)
+            if not np.isfinite(means).all()
         ),
     )

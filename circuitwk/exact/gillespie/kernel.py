@@ -12,9 +12,9 @@ from circuitwk.exact.cache import load_module
 from circuitwk.exact.gillespie.graph_kernels import Tables, graph_kernel
 from circuitwk.exact.gillespie.lane_kernels import lane_kernel
 from circuitwk.exact.gillespie.program import Program
-from circuitwk.exact.gillespie.runtime.layout import with_scratch
+from circuitwk.exact.gillespie.runtime.layout import LANES, PARTS, with_scratch
 
-WIDEST = 32
+WIDEST = LANES * PARTS
 RUNTIME = Path(__file__).with_name("runtime")
 # Limits on `Program.size`. Past the last, compiling takes longer than most runs.
 _LARGEST_IN_WIDEST, _LARGEST_FOR_ONE_RUN, _LARGEST_IN_LANES = 80, 300, 800
@@ -61,13 +61,15 @@ def choose_kernel(program: Program, runs: int = WIDEST) -> Kernel:
         return _by_graph(program)
     if runs <= _FEW_RUNS:
         return _in_lanes(program, 2)
-    return _in_lanes(program, WIDEST if program.size <= _LARGEST_IN_WIDEST else WIDEST // 2)
+    narrow = program.timed and program.size > _LARGEST_IN_WIDEST
+    return _in_lanes(program, LANES if narrow else WIDEST)
 
 
 @lru_cache(maxsize=32)
 def _in_lanes(program: Program, width: int) -> Kernel:
     decorator = _decorator(program) if program.timed else _decorator(program, "i8")
-    source = f"load = loader({width})\n\n\n{decorator}{lane_kernel(program)}"
+    lanes = width if program.timed else LANES
+    source = f"load = loader({lanes})\n\n\n{decorator}{lane_kernel(program)}"
     cost = 1e-9 * (0.3 + program.timed + program.size / 50) * max(1.0, 8 / width)
     return Kernel(source, width, None, cost, 1.5 + program.size / 200)
 

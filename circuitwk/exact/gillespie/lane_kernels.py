@@ -1,9 +1,9 @@
 """Source for kernels that advance many runs at once, with the whole circuit written out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from textwrap import indent
 
-from circuitwk.exact.gillespie.lane_steps import firing_lines, rate_lines, source, summing_order
+from circuitwk.exact.gillespie.lane_steps import firing_lines, rate_lines, source, summing_chains
 from circuitwk.exact.gillespie.program import Program
 from circuitwk.model.expression import Call, Count, Expr, Param, walk
 from circuitwk.model.shapes import slot
@@ -12,41 +12,41 @@ _AVERAGE = '''\
 def kernel(state, streams, c, sums, steps, sampled):
     """Fire `steps` reactions in every run, and integrate each quantity over time.
 
-    Of every TURN steps, `sampled` count towards the integrals.
+    Of every TURN steps, `sampled` count towards the integrals. The PARTS of a group take turns,
+    so that the processor can work on one while another waits for a result.
     """
     align_stack()
 {constants}
     for group in range(len(state)):
         x, words, totals = state[group], streams[group], sums[group]
-{load}
-        elapsed, idle = load(totals, ELAPSED), load(totals, IDLE)
-{load_sums}
-        faulty, phase = False, np.int64(words[0, 0]) % TURN
+        stream = load(words, 0), load(words, PARTS)  # The first part's generators serve all.
+        phase = np.int64(words[0, 0]) % TURN
         for _ in range(steps):
-{rates}
-            if not (trusted and everywhere({usual} & (total > LEAST_RATE))):
-                faulty = not everywhere({sound})
-                if faulty:
-                    break
-                idle = where(total > LEAST_RATE, idle, idle + 1.0)
-                total = where(total > LEAST_RATE, total, np.inf)
-
-            # A state counts for its expected holding time, which needs no random number.
             phase = (phase + GOLDEN_STEP) & (TURN - 1)
-            if phase < sampled:
-                weight = 1.0 / total
-                elapsed = elapsed + weight
+            for part in range(state.shape[2] // LANES):
+{load}
+{rates}
+                if not (trusted and everywhere({usual})) and not everywhere({signs}):
+                    return group
+
+                # Nothing fires if the total is 0, infinite or NaN, so that can wait for a sample.
+                if anywhere(phase < sampled):
+                    # A state counts for its expected holding time, which needs no random number.
+                    weight = 1.0 / total
+                    if not everywhere((total > LEAST_RATE) & (total < np.inf)):
+                        if not everywhere(total < np.inf):
+                            return group
+                        weight = where(total > LEAST_RATE, weight, 0.0)
+                        add_to(totals, IDLE * PARTS + part, where(weight == 0.0, 1.0, 0.0))
+                    add_to(totals, ELAPSED * PARTS + part, weight)
 {integrate}
 
-            number, stream = uniform(stream)
-            pick = number * total
+                number, stream = one_to_two(stream)
+                pick = fma(number, total, negative(total))
 {fire}
 {store}
-        store(totals, ELAPSED, elapsed)
-        store(totals, IDLE, idle)
-{store_sums}
-        if faulty:
-            return group
+        store(words, 0, stream[0])
+        store(words, PARTS, stream[1])
     return SOUND
 '''
 
@@ -58,18 +58,20 @@ def kernel(state, streams, c, clocks, times, out, steps):
     for group in range(len(state)):
         x, words, clock = state[group], streams[group], clocks[group]
         time, due, halted = load(clock, TIME), load(clock, DUE), load(clock, HALTED)
+        stream = load(words, 0), load(words, 1)
 {load}
 {load_watches}
         going, faulty, done = anywhere(halted == 0.0), False, 0
         while going and done < steps:
+            number, stream = uniform(stream)
+            logarithm = log_of_positive(number)
 {rates}
             if not (trusted and everywhere({usual})):
-                faulty = not everywhere({sound} | (halted > 0.0))
+                faulty = not everywhere({signs} | (halted > 0.0))
                 if faulty:
                     break
 
-            number, stream = uniform(stream)
-            time = time - log_of_positive(number) / total
+            time = time - logarithm / total
             if anywhere(time >= due):
 {record}
 
@@ -80,6 +82,8 @@ def kernel(state, streams, c, clocks, times, out, steps):
             done += 1
 {watch}
 {store}
+        store(words, 0, stream[0])
+        store(words, 1, stream[1])
         store(clock, TIME, where(halted == 0.0, time, load(clock, TIME)))
         store(clock, FIRINGS, load(clock, FIRINGS) + where(halted == 0.0, done, 0.0))
         steps -= done
@@ -94,28 +98,26 @@ _NEVER_NEGATIVE = {"exp", "abs", "step", "logistic", "lt", "le", "gt", "ge", "eq
 
 def lane_kernel(program: Program, notes: Sequence[str] = ()) -> str:
     """The function `kernel`. It needs `load`. `notes` are comments to put above the rates."""
-    rates, order = program.rates, summing_order(program)
-    quantities = program.nodes.expressions[len(rates) :]
+    rates, chains = program.rates, summing_chains(program)
+    values = [source(quantity) for quantity in program.nodes.expressions[len(rates) :]]
     rows = range(len(program.variables) + 2 * len(program.bursts))
-    store_counts = [f"store(x, {i}, x{i})" for i in range(len(program.network.names))]
-    constants, usual, sound = _checks(program, rates)
+    # A time course keeps its state in registers, and a long run fetches it for each step.
+    place, outer, inner = ("{}", 2, 3) if program.timed else ("{} * PARTS + part", 4, 4)
+    at = place.format
+    store_counts = [f"store(x, {at(i)}, x{i})" for i in range(len(program.network.names))]
+    constants, usual, signs = _checks(program)
     parts = {
         "constants": _block(1, constants),
-        "load": _block(
-            2,
-            [f"x{i} = load(x, {i})" for i in rows],
-            ["stream = load(words, 0), load(words, 1)"],
-        ),
-        "rates": _block(3, rate_lines(program, order, notes)),
+        "load": _block(outer, [f"x{i} = load(x, {at(i)})" for i in rows]),
+        "rates": _block(inner, rate_lines(program, chains, notes)),
         "usual": usual,
-        "sound": sound,
-        "fire": _block(3, firing_lines(program, order)),
-        "store": _block(2, store_counts, [f"store(words, {k}, stream[{k}])" for k in range(2)]),
+        "signs": signs,
+        "fire": _block(inner, firing_lines(program, chains)),
+        "store": _block(outer, store_counts),
     }
-    values = [source(quantity) for quantity in quantities]
     if program.timed:
         return _COURSE.format(**parts, **_course_parts(values, store_counts))
-    return _AVERAGE.format(**parts, **_average_parts(values))
+    return _AVERAGE.format(**parts, integrate=_block(5, _integrals(values)))
 
 
 def _block(depth: int, *groups: Iterable[str]) -> str:
@@ -126,9 +128,9 @@ def _all(tests: Sequence[str]) -> str:
     return " & ".join(f"({test})" for test in tests) or "True"
 
 
-def _checks(program: Program, rates: Sequence[Expr]) -> tuple[list[str], str, str]:
+def _checks(program: Program) -> tuple[list[str], str, str]:
     """Most rates cannot be negative unless a constant is, so the usual step need not test them."""
-    species = len(program.network.names)
+    rates, species = program.rates, len(program.network.names)
     safe = [rate for rate in rates if _keeps_sign(rate, species)]
     relied_on = sorted({slot(e) for rate in safe for e in walk(rate) if isinstance(e, Param)})
     constants = [
@@ -140,7 +142,8 @@ def _checks(program: Program, rates: Sequence[Expr]) -> tuple[list[str], str, st
     ]
     signs = [f"a{j} >= 0.0" for j in range(len(rates))]
     doubtful = [sign for sign, rate in zip(signs, rates, strict=True) if rate not in safe]
-    return constants, _all(["total < np.inf", *doubtful]), _all(["total < np.inf", *signs])
+    finite = ["total < np.inf"] if program.timed else []
+    return constants, _all([*finite, *doubtful]), _all([*finite, *signs])
 
 
 def _keeps_sign(expr: Expr, species: int) -> bool:
@@ -152,23 +155,12 @@ def _keeps_sign(expr: Expr, species: int) -> bool:
     return keeps or expr.op in _NEVER_NEGATIVE
 
 
-def _average_parts(values: Sequence[str]) -> dict[str, str]:
-    loads, steps, stores = [], [], []
+def _integrals(values: Sequence[str]) -> Iterator[str]:
     for k, value in enumerate(values):
-        for offset, name in enumerate((f"reference{k}", f"first{k}", f"second{k}")):
-            row = f"FIRST_QUANTITY + {3 * k + offset}"
-            loads.append(f"{name} = load(totals, {row})")
-            stores += [f"store(totals, {row}, {name})"] if offset else []
-        steps += [
-            f"distance = {value} - reference{k}",
-            f"first{k} = fma(weight, distance, first{k})",
-            f"second{k} = fma(weight, distance * distance, second{k})",
-        ]
-    return {
-        "load_sums": _block(2, loads),
-        "integrate": _block(4, steps),
-        "store_sums": _block(2, stores),
-    }
+        yield f"at = (FIRST_QUANTITY + {3 * k}) * PARTS + part"
+        yield f"distance = {value} - load(totals, at)"
+        yield "add_to(totals, at + PARTS, weight * distance)"
+        yield "add_to(totals, at + 2 * PARTS, weight * distance * distance)"
 
 
 def _course_parts(watches: Sequence[str], store_counts: Sequence[str]) -> dict[str, str]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import reduce
 
 from circuitwk.exact import emit
-from circuitwk.model.expression import Call, Expr, Number, Param
+from circuitwk.model.expression import Call, Expr, Number, Param, walk
 from circuitwk.model.printing import COMPARISONS
 
 _RENAMED = {"abs": "absolute", "neg": "negative"}
@@ -20,6 +20,7 @@ def lane_source(
     """
     tests: dict[str, str] = {}
     inverses: dict[str, str] = {}
+    scaled = _scaled_bases(expr)
 
     def truth(test: str) -> str:
         value = f"where({test}, 1.0, 0.0)"
@@ -53,6 +54,8 @@ def lane_source(
                 return reduce("({} * {})".format, factors, args[0])
             case "mul" if len(args) == 2 and args[1] in inverses:
                 return f"({args[0]} / {inverses[args[1]]})"
+            case "div" if node in scaled:
+                return f"({args[0]} * (1.0 / {args[1]}))"
             case "pow":
                 return _power(args[0], node.args[1], args[1])
             case "activate":
@@ -66,6 +69,15 @@ def lane_source(
         return None
 
     return emit.source(expr, count, constant, special)
+
+
+def _scaled_bases(expr: Expr) -> set[Expr]:
+    """The x / K of a Hill law that is written out, if no sign or test hangs on its rounding."""
+    calls = [node for node in walk(expr) if isinstance(node, Call)]
+    if any(node.op not in ("add", "mul", "div", "pow") for node in calls):
+        return set()
+    bases = (node.args[0] for node in calls if node.op == "pow")
+    return {b for b in bases if isinstance(b, Call) and isinstance(b.args[-1], Param)}
 
 
 def _balanced(function: str, args: list[str]) -> str:

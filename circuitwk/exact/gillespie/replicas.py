@@ -47,7 +47,8 @@ class Replicas:
         """Add stretches of these many firings for each replica."""
         most = self.setup.kernel.steps_in(_TASK_SECONDS)
         goal = self.firings + self.count * sum(lengths)
-        waiting, legs = list(lengths), []
+        waiting = list(lengths)
+        legs: list[Stretch] = []
         while waiting and not self.stopped.all():
             steps, closes = _next_calls(waiting, most)
             for leg, closing in zip(self._advance(steps, goal), closes, strict=True):
@@ -110,7 +111,7 @@ def _run(task: tuple[Runs, list[int], float]) -> tuple[tuple[Floats, np.ndarray]
             raise runs.fault(runs.rows)
         with np.errstate(all="ignore"):
             history.append(
-                _Leg(stretch_of(sums, share), sums[0, IDLE], runs.rows[:, :species].copy())
+                _Leg(stretch_of(sums, share), sums[0, IDLE] / share, runs.rows[:, :species].copy())
             )
     return (runs.state, runs.streams), history
 

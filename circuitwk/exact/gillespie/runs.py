@@ -11,7 +11,7 @@ from circuitwk.exact.faults import bad_rate
 from circuitwk.exact.gillespie.kernel import WIDEST, Kernel, choose_kernel
 from circuitwk.exact.gillespie.laws import with_tables
 from circuitwk.exact.gillespie.program import BurstRows, Program
-from circuitwk.exact.gillespie.runtime.layout import by_run, seed_streams, tabulate
+from circuitwk.exact.gillespie.runtime.layout import aligned, by_run, seed_streams, tabulate
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import Expr
@@ -127,7 +127,7 @@ class Runs:
         return by_run(self.state)
 
     def copy(self) -> "Runs":
-        return replace(self, state=self.state.copy(), streams=self.streams.copy())
+        return replace(self, state=aligned(self.state), streams=aligned(self.streams))
 
     def advance(self, *arguments: Any) -> int:
         """Call the kernel. Returns the group in which a rate went bad, if one did."""

@@ -125,7 +125,7 @@ def _correlation(
     covariance = np.fft.irfft(products, axis=0)[:shown].T / (windows * (window - lags))
     spectrum = power[modes].T * step / (windows * (taper**2).sum())
     return Correlation(
-        step * lags,
+        step * lags.astype(float),
         dict(zip(names, covariance, strict=True)),
         2.0 * np.pi * modes / (window * step),
         dict(zip(names, spectrum, strict=True)),

@@ -66,7 +66,7 @@ def standalone_source(circuit: Circuit, hints: Hints) -> str:
     first = ["\n".join(_data(setup, hints, steps)) + "\n", _SIMULATE.format(steps=steps)]
     if setup.kernel.tables is None:
         first += [_IN_LANES, _DECORATOR + lane_kernel(program, reactions)]
-        last = ["load = loader(WIDTH)\n", _MAIN]
+        last = ["load = loader(LANES)\n", _MAIN]
     else:
         functions, tables = graph_kernel(program)
         first.append("".join(f"# Reaction {j}: {text}\n" for j, text in enumerate(reactions)))
@@ -83,7 +83,8 @@ def _data(setup: Setup, hints: Hints, steps: int) -> Iterator[str]:
     circuit, program = setup.circuit, setup.program
     network = program.network
     yield f"# Circuit: {emit.comment(circuit.name)}"
-    yield f"# Counts are molecules, and rates are per {emit.comment(circuit.time_unit or 'unit time')}."
+    unit = emit.comment(circuit.time_unit or "unit time")
+    yield f"# Counts are molecules, and rates are per {unit}."
     if network.events:
         yield "# Its events are left out."
     if len(hints.stable_states) > 1:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from circuitwk.exact.gillespie.runtime.elementary import ONE_BITS, log_of_positive
+from circuitwk.exact.gillespie.runtime.elementary import MANTISSA, ONE_BITS, log_of_positive
 from circuitwk.exact.gillespie.runtime.lanes import (
     Value,
     anywhere,
@@ -13,16 +13,23 @@ from circuitwk.exact.gillespie.runtime.lanes import (
     where,
 )
 
-BY_12, BY_16, BY_24, BY_27, BY_37, BY_40 = np.array([12, 16, 24, 27, 37, 40], dtype=np.uint64)
+BY_16, BY_24, BY_27, BY_37, BY_40 = np.array([16, 24, 27, 37, 40], dtype=np.uint64)
+
+
+@inlined
+def one_to_two(stream: Value) -> tuple[Value, Value]:
+    """A number from 1 up to 2, and the generator's next state."""
+    a, b = stream
+    number = as_real(((a + b) & MANTISSA) | ONE_BITS)
+    b = b ^ a
+    return number, (((a << BY_24) | (a >> BY_40)) ^ b ^ (b << BY_16), (b << BY_37) | (b >> BY_27))
 
 
 @inlined
 def uniform(stream: Value) -> tuple[Value, Value]:
     """A number strictly between 0 and 1, and the generator's next state."""
-    a, b = stream
-    number = as_real(((a + b) >> BY_12) | ONE_BITS) - (1.0 - 2.0**-53)
-    b = b ^ a
-    return number, (((a << BY_24) | (a >> BY_40)) ^ b ^ (b << BY_16), (b << BY_37) | (b >> BY_27))
+    number, stream = one_to_two(stream)
+    return number - (1.0 - 2.0**-53), stream
 
 
 @inlined

@@ -34,7 +34,7 @@ Advance = Callable[[np.ndarray, np.ndarray, np.ndarray, int], int]
 def run_replicas(
     advance: Advance, start: np.ndarray, reference: np.ndarray, width: int, steps: int, seed: int
 ) -> list[Stretch]:
-    """Fire about `steps` reactions in all, from one row of `start` for each replica, on all cores."""
+    """Fire about `steps` reactions in all, on all cores. `start` has a row for each replica."""
     state, streams = tabulate(start, width), seed_streams(seed, 0, len(start), width)
     length, stretches = max(1, steps // (len(start) * STRETCHES)), []
     rows = np.zeros((len(start), FIRST_QUANTITY + 3 * len(reference)))

@@ -25,7 +25,16 @@ ONE_BITS = np.float64(1.0).view(np.uint64)
 ROOT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.uint64)
 WHOLE_BITS = np.float64(WHOLE).view(np.uint64)
 MANTISSA, MANTISSA_BITS = np.uint64(2**52 - 1), np.uint64(52)
-ATANH_SERIES = tuple(2.0 / k for k in range(1, 20, 2))
+ATANH_SERIES = (  # Near 2, 2/3, 2/5 and so on, as fitted in fdlibm to save two terms
+    2.0,
+    0.6666666666666735130,
+    0.3999999999940941908,
+    0.2857142874366239149,
+    0.2222219843214978396,
+    0.1818357216161805012,
+    0.1531383769920937332,
+    0.1479819860511658591,
+)
 EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(13))
 
 
@@ -38,8 +47,8 @@ def log_of_positive(x: Value) -> Value:
     s = (m - 1.0) / (m + 1.0)
     c, z = ATANH_SERIES, s * s
     z2 = z * z  # Two short chains of dependent operations finish sooner than one long one.
-    even = fma(fma(fma(fma(c[8], z2, c[6]), z2, c[4]), z2, c[2]), z2, c[0])
-    odd = fma(fma(fma(fma(c[9], z2, c[7]), z2, c[5]), z2, c[3]), z2, c[1])
+    even = fma(fma(fma(c[6], z2, c[4]), z2, c[2]), z2, c[0])
+    odd = fma(fma(fma(c[7], z2, c[5]), z2, c[3]), z2, c[1])
     return fma(s, fma(odd, z, even), k * LN2)
 
 

@@ -48,7 +48,7 @@ def set_rate(tree: Array, reaction: int, rate: float) -> bool:
 
 
 @inlined
-def choose(tree: Array, pick: float) -> int:
+def choose(tree: Array, pick: float) -> np.intp:
     """The reaction in whose share of the total `pick` lies, and never one with no rate."""
     place, leaves = ONE, np.uint64(len(tree) // 2)
     while place < leaves:

@@ -200,7 +200,7 @@ def row_pointer(context: Any, builder: Any, signature: Any, values: Any, lanes: 
 
 
 def loader(width: int) -> Any:
-    """A function `load(table, row)` for contiguous tables with this many columns."""
+    """A function `load(table, row)`, which reads a contiguous table as rows of this many lanes."""
 
     @intrinsic
     def load(_: Any, table: Any, row: Any) -> Any:
@@ -216,10 +216,19 @@ def loader(width: int) -> Any:
 
 @intrinsic
 def store(_: Any, table: Any, row: Any, lanes: Any) -> Any:
-    """Write lanes into a row of a contiguous table with one column for each."""
+    """The inverse of `load`."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], row_pointer(context, builder, signature, values, lanes), align=8)
+
+    return types.void(table, types.intp, lanes), code
+
+
+@intrinsic
+def add_to(_: Any, table: Any, row: Any, lanes: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        place = row_pointer(context, builder, signature, values, lanes)
+        builder.store(builder.fadd(builder.load(place, align=8), values[2]), place, align=8)
 
     return types.void(table, types.intp, lanes), code
 

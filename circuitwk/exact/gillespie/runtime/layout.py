@@ -19,13 +19,22 @@ SOUND = -1
 # A long run averages over the steps at which a phase, which turns by the golden ratio, is below a
 # share of TURN. Unlike every n-th step, these cannot fall in with a cycle of reactions.
 TURN, GOLDEN_STEP = 2**32, 2654435769
+LANES, PARTS = 8, 4  # A group of a long run is advanced in so many parts of so many lanes.
 TABLE_LENGTH = 8192  # A table of a rate law covers the counts below this.
 LARGEST_WHOLE_POWER = 31
 
 
 def tabulate(rows: np.ndarray, width: int) -> np.ndarray:
     """A table from an array with one row of numbers for each run."""
-    return rows.reshape(-1, width, rows.shape[1]).transpose(0, 2, 1).copy()
+    return aligned(rows.reshape(-1, width, rows.shape[1]).transpose(0, 2, 1))
+
+
+def aligned(table: np.ndarray) -> np.ndarray:
+    """A copy that starts on a cache line, since lanes that straddle two are slow."""
+    space = np.empty(table.size + 8, table.dtype)
+    copy = space[-space.ctypes.data % 64 // 8 :][: table.size].reshape(table.shape)
+    copy[:] = table
+    return copy
 
 
 def by_run(table: np.ndarray) -> np.ndarray:
