@@ -1,4 +1,32 @@
-from benchmarks.peers import PEERS, Model, Reaction
+"""Gillespie against rebop, libRoadRunner, GillesPy2 and COPASI: python -m benchmarks.gillespie
+
+Our time is that of the whole `simulate` call, with the kernel already compiled. A peer's time
+leaves out its loading and compiling too. Each peer does as much of the work as it can in a second
+or two, and its time is scaled up to the whole. One-core times are CPU times.
+
+All must agree on the mean and the variance of one species, within their sampling errors.
+"""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import circuitwk as cw
+from benchmarks.harness import Row, isolated, peak_megabytes, show, timed
+from benchmarks.peers import PEERS, Model, Reaction, Simulator
+
+PEER_SECONDS, MOST_PEER_SECONDS = 1.5, 20.0
+FEWEST_BATCHES = 12
+POINTS_IN_A_BATCH = 100
+STANDARD_ERRORS_ALLOWED = 5
+
 
 def _model(start: dict[str, int], observed: str, *reactions: tuple[str, float | str]) -> Model:
     def reaction(equation: str, rate: float | str) -> Reaction:
@@ -47,7 +75,158 @@ def oscillator() -> Model:
 
 def cascade(stages: int) -> Model:
     """Each stage is made in proportion to the one before. All start at their mean."""
-    steps: list[tuple[str, float | str]] = [("-> u0", 1000.0), ("u0 ->", 1.0)]
+    steps: list[tuple[str, float | str]] = [("-> u0", 10.0), ("u0 ->", 1.0)]
     for k in range(1, stages + 1):
         steps += [(f"u{k - 1} -> u{k - 1} + u{k}", 1.0), (f"u{k} ->", 1.0)]
-    return _model({f"u{k}": 1000 for k in range(stages + 1)}, "u1", *steps)
+    return _model({f"u{k}": 10 for k in range(stages + 1)}, "u1", *steps)
+
+
+@dataclass(frozen=True)
+class Work:
+    """So many batches, each long enough to be nearly independent of the others.
+
+    In an ensemble a batch is a run. Otherwise the batches follow one another in time.
+    """
+
+    name: str
+    model: Model
+    mode: str
+    batches: int
+    batch_time: float
+    target: float
+
+    def shape(self, batches: int) -> tuple[float, int, int]:
+        """The end time and the numbers of points and runs."""
+        if self.mode == "ensemble":
+            return self.batch_time, POINTS_IN_A_BATCH + 1, batches
+        return batches * self.batch_time, batches * POINTS_IN_A_BATCH + 1, 1
+
+
+ENSEMBLE = Work("1,024 oscillator runs", oscillator(), "ensemble", 1024, 200, 20)
+WORKS = (
+    Work("Stationary TetR", tetr(4), "stationary", 4000, 100, 100),
+    Work("The same, n = 2.7", tetr(2.7), "stationary", 4000, 100, 50),
+    ENSEMBLE,
+    Work("One long oscillator run", oscillator(), "single", 100, 200, 2),
+    Work("One 500-stage cascade run", cascade(500), "single", 200, 6, 2),
+)
+
+
+class Trial(NamedTuple):
+    seconds: float
+    moments: np.ndarray
+    """The mean and the variance."""
+    errors: np.ndarray
+
+    def agrees_with(self, other: "Trial") -> bool:
+        allowed = STANDARD_ERRORS_ALLOWED * np.hypot(self.errors, other.errors)
+        return bool((abs(self.moments - other.moments) <= allowed).all())
+
+
+def cpu_time() -> float:
+    """Of this process and its children, since GillesPy2 runs its solver as a program."""
+    used = os.times()
+    return time.process_time() + used.children_user + used.children_system
+
+
+def from_counts(seconds: float, counts: np.ndarray) -> Trial:
+    batches = counts[:, 1:].reshape(-1, POINTS_IN_A_BATCH)
+    each = np.array([batches.mean(axis=1), ((batches - batches.mean()) ** 2).mean(axis=1)])
+    return Trial(seconds, each.mean(axis=1), each.std(axis=1, ddof=1) / math.sqrt(len(batches)))
+
+
+def our_call(work: Work, workers: int = 1) -> Callable[[], Any]:
+    circuit = cw.parse(work.model.text())
+    until, points, runs = work.shape(work.batches)
+    options: dict[str, Any] = {"until": until, "points": points, "runs": runs, "trajectories": True}
+    if work.mode == "stationary":
+        # As many firings as a peer needs for the same time.
+        share = 10
+        steps = share * cw.simulate(circuit, until=until / share, points=2, seed=1).steps
+        options = {"stationary": True, "steps": steps}
+    return lambda: cw.simulate(circuit, seed=1, workers=workers, **options)
+
+
+def our_trial(work: Work) -> tuple[Trial, float, float]:
+    """Also the time to compile, and the peak memory."""
+    call, name = our_call(work), work.model.observed
+    first, best = timed(call, clock=cpu_time), timed(call, 2, cpu_time)
+    result = best.value
+    if work.mode == "stationary":
+        errors = [result.mean_error[name], result.fano_error[name] * result.mean[name]]
+        moments = [result.mean[name], result.variance[name]]
+        trial = Trial(best.seconds, np.array(moments), np.array(errors))
+    else:
+        trial = from_counts(best.seconds, result.trajectories[name])
+    return trial, first.seconds - best.seconds, peak_megabytes()
+
+
+def peer_trial(simulate: Simulator, work: Work) -> Trial | str:
+    brief = timed(lambda: simulate(work.batch_time / 10, 2, 1), 2, cpu_time)
+    if 10 * brief.seconds * FEWEST_BATCHES > MOST_PEER_SECONDS:
+        return f"{10 * brief.seconds * work.batches:8.3g}    too slow for its answer to be checked"
+    batches = FEWEST_BATCHES
+    while True:
+        run = timed(partial(simulate, *work.shape(batches)), clock=cpu_time)
+        if run.seconds > PEER_SECONDS / 2 or batches == work.batches:
+            return from_counts(run.seconds * work.batches / batches, run.value)
+        batches = min(work.batches, math.ceil(batches * PEER_SECONDS / run.seconds))
+
+
+def peer_trials(peer: str) -> list[Trial | str]:
+    """For each work, a trial or the reason why there is none."""
+    trials: list[Trial | str] = []
+    for work in WORKS:
+        try:
+            trials.append(peer_trial(PEERS[peer](work.model), work))
+        except ImportError as error:
+            trials.append(f"{error.name} is not installed")
+        except Exception as error:  # GillesPy2, for one, needs a C++ compiler.
+            trials.append(f"failed with {type(error).__name__}: {str(error)[:200]}")
+    return trials
+
+
+def against_peers(work: Work, peers: dict[str, Trial | str]) -> Row | None:
+    ours, compile_seconds, megabytes = isolated(our_trial, work)
+    print(f"{work.name}: seconds, then the mean and variance of '{work.model.observed}'")
+    for name, trial in {"circuitwk": ours, **peers}.items():
+        print(f"  {name:22}{trial if isinstance(trial, str) else describe(trial, ours)}")
+    trials = {name: trial for name, trial in peers.items() if isinstance(trial, Trial)}
+    if not trials:
+        return None
+    fastest = min(trials, key=lambda name: trials[name].seconds)
+    agrees = all(trial.agrees_with(ours) for trial in trials.values())
+    theirs = trials[fastest].seconds
+    return Row(
+        work.name, fastest, ours.seconds, theirs, work.target, agrees, compile_seconds, megabytes
+    )
+
+
+def describe(trial: Trial, ours: Trial) -> str:
+    pairs = zip(trial.moments, trial.errors, strict=True)
+    moments = "".join(f"{value:12.5g} ± {error:<8.2g}" for value, error in pairs)
+    return f"{trial.seconds:8.3g}{moments}{'' if trial.agrees_with(ours) else 'DISAGREES'}"
+
+
+def on_two_cores() -> Row:
+    two, one = timed(our_call(ENSEMBLE, 2), 4), timed(our_call(ENSEMBLE, 1), 2)
+    same = all(np.array_equal(one.value.sd[name], sd) for name, sd in two.value.sd.items())
+    work = "The ensemble on two cores"
+    return Row(work, "one core", two.seconds, one.seconds, 1.8, same, None, peak_megabytes())
+
+
+def main() -> bool:
+    trials = {peer: isolated(peer_trials, peer) for peer in PEERS}
+    rows = [
+        against_peers(work, {peer: each[k] for peer, each in trials.items()})
+        for k, work in enumerate(WORKS)
+    ]
+    if None in rows:
+        print("Work that no peer could do has no row. The peers are in the extra named 'bench'.")
+    if (os.cpu_count() or 1) > 1:
+        rows.append(isolated(on_two_cores, cores=2))
+    return show("Gillespie", filter(None, rows))
+
+
+if __name__ == "__main__":
+    sys.exit(0 if main() else 1)

@@ -1,0 +1,53 @@
+"""The arithmetic inside the kernels, against NumPy and SciPy."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from numba import njit
+from scipy import stats
+
+from circuitwk.exact.gillespie.runtime import draws, elementary
+
+SPECIAL = [0.0, 1.0, -1.0, 2.0, -2.5, 5e-324, 1e308, 709.0, -740.0, 1e4, np.inf, -np.inf, np.nan]
+
+
+@cache
+def compiled(function):
+    return njit(error_model="numpy")(lambda *arguments: function(*arguments))
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [(elementary.log, np.log), (elementary.exp, np.exp)])
+def test_logarithm_and_exponential_have_full_precision(ours, theirs):
+    rng, function = np.random.default_rng(1), compiled(ours)
+    values = np.r_[SPECIAL, rng.random(3000), rng.uniform(-700, 700, 3000)]
+    with np.errstate(all="ignore"):
+        expected = theirs(values)
+    np.testing.assert_allclose([function(x) for x in values], expected, rtol=1e-15, atol=1e-323)
+
+
+def test_powers():
+    function = compiled(elementary.power)
+    cases = [(x, n) for x in (0.0, 0.3, 1.0, 7.0, -2.0) for n in (*range(-2, 34), 2.7, 0.5, 1000)]
+    with np.errstate(all="ignore"):
+        expected = np.power(*np.array(cases).T)
+    np.testing.assert_allclose([function(x, float(n)) for x, n in cases], expected, rtol=1e-12)
+
+
+def test_the_generator_is_xoroshiro128_plus():
+    function, word = compiled(draws.one_to_two), 2**64 - 1
+    a, b = stream = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9
+    for _ in range(100):
+        number, stream = function(tuple(map(np.uint64, stream)))
+        assert number == 1 + (a + b) % 2**52 / 2**52
+        b ^= a
+        a, b = ((a << 24 | a >> 40) ^ b ^ b << 16) & word, (b << 37 | b >> 27) & word
+
+
+@pytest.mark.parametrize("mean", [0.01, 3.0, 2000.5])
+def test_poisson_bursts_share_out_the_unit_interval_exactly(mean):
+    function = compiled(draws.poisson)
+    peak, points = stats.poisson.pmf(int(mean), mean), 20_000
+    sizes = np.array([function((k + 0.5) / points, mean, peak) for k in range(points)], int)
+    expected = points * stats.poisson.pmf(np.arange(sizes.max() + 1), mean)
+    assert abs(np.bincount(sizes) - expected).max() <= 1
