@@ -85,6 +85,10 @@ def test_holding_a_mean_that_does_not_move():
     assert (found.best, found.converged) == ({"a": 1}, True)
 
 
+def test_holding_the_mean_with_one_parameter_says_why_nothing_moved(tetr):
+    assert "Holding the mean" in str(cw.optimize(tetr, RANGE, hold_mean=True, starts=1))
+
+
 def test_a_goal_out_of_reach_is_not_called_converged(tetr):
     found = cw.optimize(tetr, {"A": (10, 30)}, goal="match")
     assert (found.converged, found.on_bounds) == (False, {"A": "high"})

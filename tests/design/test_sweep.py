@@ -86,6 +86,19 @@ def test_hysteresis(switch, grid, jump, root):
     assert f"jumps to another branch at k = {jump}" in found.warnings[0]
 
 
+def test_a_long_sweep_warns_wherever_there_are_two_states(switch):
+    found = cw.sweep(switch, {"k": "0.05:12.05:121"})
+    roots = [np.roots([1, -100 - k, 55**2, -k * 55**2]) for k in found.axes[0].values]
+    warned = ["another stable" in cell for cell in found.column("warnings")]
+    assert warned == [bool(np.isreal(each).all()) for each in roots]
+    middle = [state.counts["X"] for state in found.rows[65].steady_states]
+    assert middle == pytest.approx([min(roots[65]), max(roots[65])])
+
+
+def test_a_flat_sweep_names_no_best_point(tetr):
+    assert "0.4973 throughout" in str(cw.sweep(tetr, {"V": [60, 600]}))
+
+
 def test_wrong_guesses_of_the_branch_change_nothing(switch, monkeypatch):
     """A long stride misses the short trips past a fold, which switch the branch."""
     vary = {"k": [6, 6, 12, 6, 6, 6, 6, 6, 0, 6, 6, 6] * 3}

@@ -5,7 +5,6 @@ them, rounded. So a sweep resumes from its table alone. And a block can run earl
 anchor, which is checked once the true one is known.
 """
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,6 +16,7 @@ from circuitwk.model.graph import Feedback
 from circuitwk.studies import crosscheck
 from circuitwk.studies.analysis import assemble
 from circuitwk.studies.crosscheck import Attempt
+from circuitwk.studies.design.branches import follow, rivals_along, started_at, with_other_states
 from circuitwk.studies.design.failure import FAILURES, explained
 from circuitwk.studies.design.plan import Plan, seed_at
 from circuitwk.studies.design.results import Row, Status
@@ -31,10 +31,6 @@ Anchor = Mapping[str, float] | None
 _ANCHOR_DIGITS = 7
 _NOTHING = 1e-20
 """Counts below this are rounding errors, which a guess could not match."""
-_OTHER_STATES = (
-    "The circuit has another stable steady state. The linear noise is that of the branch which "
-    "the sweep follows, and leaves out switching."
-)
 _NO_FEEDBACK = Feedback(
     influences=(),
     loops=(),
@@ -107,7 +103,7 @@ def with_anchors(table: Table, blocks: Iterable[range]) -> Iterator[tuple[range,
         else:
             near, stride = stride or _setting_out(plan, *behind), None
             with suppress(*FAILURES):
-                stride = _follow(plan, points.start - 1, near)
+                stride = follow(plan, points.start - 1, near)
             counts = stride.steady_state if stride and stride.stable is not None else None
             anchor = _anchor(plan, counts or {})
         behind = points.start, anchor
@@ -125,7 +121,7 @@ def _anchor(plan: Plan, counts: Mapping[str, float | None]) -> Anchor:
 def _setting_out(plan: Plan, point: int, anchor: Anchor) -> LinearStudy | None:
     """A study on the branch at the beginning of a block."""
     with suppress(*FAILURES):
-        return _before(plan, point, anchor) or _follow(plan, point, None)
+        return _before(plan, point, anchor) or follow(plan, point, None)
     return None
 
 
@@ -134,15 +130,8 @@ def _before(plan: Plan, point: int, anchor: Anchor) -> LinearStudy | None:
     if anchor is None:
         return None
     with suppress(*FAILURES):
-        circuit = plan.circuit_at(point - 1)
-        pairs = zip(circuit._network.names, circuit._initial, strict=True)
-        start = tuple(anchor.get(name, count) for name, count in pairs)
-        return linear.study(replace(circuit, _initial=start, _unrounded={}), thorough=False)
+        return started_at(plan, point - 1, anchor)
     return None
-
-
-def _follow(plan: Plan, point: int, near: LinearStudy | None) -> LinearStudy:
-    return linear.study(plan.circuit_at(point), thorough=False, near=near)
 
 
 def _rows(
@@ -150,19 +139,24 @@ def _rows(
 ) -> Iterator[tuple[Row, Attempt | None]]:
     study = _before(plan, points.start, anchor)
     switches: dict[tuple[object, ...], bool] = {}
+    rivals = None
     for point in points:
         progress.checkpoint()
         try:
-            study = _follow(plan, point, study)
+            study = follow(plan, point, study)
             whole = study
-            if plan.looks_everywhere or point == points.start:
+            if plan.looks_everywhere:
                 wiring = study.stable, study.graph.influences
                 if wiring not in switches:
                     unsettled = plan.exact != "none" and not study.stable
                     switches[wiring] = unsettled or may_switch(study)
                 if switches[wiring]:
                     whole = linear.study(plan.circuit_at(point))
-                    study = _with_other_states(study, whole)
+                    study = with_other_states(study, whole.steady_states)
+            else:
+                if rivals is None:
+                    rivals = rivals_along(plan, points) if may_switch(study) else {}
+                study = with_other_states(study, rivals.get(point, ()))
             attempt = None if plan.exact == "none" else solve(whole, point)
             status, reason = _judge(plan, study, attempt)
             fields = vars(assemble(study, attempt, demanded=True))
@@ -170,23 +164,6 @@ def _rows(
         except FAILURES as error:
             study, attempt, row = None, None, _failed(plan, point, explained(error))
         yield row, attempt
-
-
-def _with_other_states(study: LinearStudy, whole: LinearStudy) -> LinearStudy:
-    """The study of the branch, with the other stable states that a full search has found."""
-    own = study.steady_state
-    if own is None:
-        return study
-    others = [
-        replace(state, analysed=False)
-        for state in whole.steady_states
-        if not all(math.isclose(own[x], state.counts[x], rel_tol=1e-5, abs_tol=1e-9) for x in own)
-    ]
-    if not any(state.stable for state in others):
-        return study
-    states = [*others, *(state for state in study.steady_states if state.analysed)]
-    states.sort(key=lambda state: list(state.counts.values()))
-    return replace(study, steady_states=tuple(states), warnings=(*study.warnings, _OTHER_STATES))
 
 
 def _judge(plan: Plan, study: LinearStudy, attempt: Attempt | None) -> tuple[Status, str | None]:

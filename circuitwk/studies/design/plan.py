@@ -50,7 +50,7 @@ class Plan:
 
     @property
     def looks_everywhere(self) -> bool:
-        """Whether each point is searched for other stable states, or only the first of a block."""
+        """Whether each point is searched for other stable states, or only the ends of a block."""
         return self.exact != "none" or self.size <= _SMALL_GRID
 
     def at(self, point: int) -> dict[str, float]:
