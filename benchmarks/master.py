@@ -2,7 +2,8 @@
 
 Our time runs from the circuit to the moments, and includes the linear theory that guides the
 choice of states. SciPy's time covers only `spsolve`, on a matrix that is already assembled, in a
-box fitted by hand to the same accuracy.
+box fitted by hand to no more than our accuracy. The three-species row takes SciPy several minutes
+and gigabytes.
 """
 
 import math
@@ -21,8 +22,9 @@ from circuitwk.model.evaluate import evaluate
 Box = Sequence[tuple[int, int]]
 Clock = Callable[[], float]
 
-# The least and greatest r and p. These boxes give the Fano factor of r to about 2e-9.
-TETR_BOXES = {600: ((273, 450), (43, 264)), 6000: ((3327, 3887), (968, 1657))}
+# The least and greatest r and p. In these boxes the worse Fano factor is as accurate as ours at the
+# default tolerance: to about 7e-10 and 5e-10.
+TETR_BOXES = {600: ((271, 453), (38, 278)), 6000: ((3319, 3896), (941, 1692))}
 
 THREE_SPECIES = """
 species a, b, c
@@ -34,6 +36,7 @@ b -> @ b
 c -> @ c
 """
 THREE_SPECIES_BOX = ((0, 44), (0, 62), (0, 62))
+"""As many states as ours, and good to only 2e-8, against our 3e-10."""
 
 
 def scipy_fano(circuit: cw.Circuit, box: Box, clock: Clock = time.perf_counter) -> Timed[float]:
@@ -75,7 +78,7 @@ def compare(work: str, circuit: cw.Circuit, box: Box, target: float, repeats: in
         ours.seconds,
         theirs.seconds,
         target,
-        agrees=fano is not None and math.isclose(fano, theirs.value, rel_tol=2e-8),
+        agrees=fano is not None and math.isclose(fano, theirs.value, rel_tol=5e-9),
         compile_seconds=first.seconds - ours.seconds,
         peak_megabytes=megabytes,
     )

@@ -143,6 +143,12 @@ def test_a_race_between_two_fates_that_each_fluctuate(parse):
     assert (found.mean["X"], found.variance["X"]) == pytest.approx((13, 13 + 36**2 * 3 / 16))
 
 
+def test_the_total_progeny_of_a_dying_population(parse):
+    found = cw.solve(parse("species X = 5, D; X -> 2 X @ 0.5 * X; X -> D @ X"))
+    assert found.converged and found.mean["X"] == 0
+    assert (found.mean["D"], found.variance["D"]) == pytest.approx((10, 30), rel=1e-8)
+
+
 def test_extinction_wins_in_the_end_and_is_pointed_out(parse):
     found = cw.solve(parse("species X = 5; X -> 2 X @ 2 * X; X -> @ X + X^2 / 200"))
     assert found.mean["X"] == 0

@@ -25,6 +25,8 @@ class LongRun:
     fates: int = 1
     weighed: bool = True
     """False if the chances of the fates underflowed."""
+    strays: float = np.inf
+    """The mean number of moves that are blocked on the way there."""
 
 
 def around_seed(space: Space, balancer: Balancer) -> LongRun | None:
@@ -42,9 +44,13 @@ def around_seed(space: Space, balancer: Balancer) -> LongRun | None:
     return LongRun(weight, np.flatnonzero(members[space.sources] & ~staying))
 
 
-def from_start(space: Space, balancer: Balancer) -> LongRun:
-    """Each closed class's distribution, weighted by the chance that the first state ends in it."""
-    labels, closed, _ = _classes(space)
+def from_start(space: Space, balancer: Balancer, negligible: float = 0.0) -> LongRun:
+    """Each closed class's distribution, weighted by the chance that the first state ends in it.
+
+    Blocked moves can make a false trap, so a class that has any is left out if its chance is
+    `negligible`.
+    """
+    labels, closed, leaky = _classes(space)
     blocked = np.flatnonzero(space.targets < 0)
     passing = ~closed[labels]
     weight = np.where(passing, 0.0, 1.0)
@@ -64,8 +70,12 @@ def from_start(space: Space, balancer: Balancer) -> LongRun:
     chances = np.bincount(labels[space.targets[entries]], flows, len(closed))
     fates, weighed = int(closed.sum()), bool(chances.sum() > UNDERFLOW)
     if fates > 1 and weighed:
-        weight *= chances[labels] / chances.sum()
-    return LongRun(weight, blocked, passage, fates, weighed or fates == 1)
+        false = closed & leaky & (chances < negligible * chances.sum())
+        weight *= np.where(false, 0, chances)[labels] / chances.sum()
+        fates -= int(false.sum())
+    stopped = passage[space.sources[blocked]] @ space.rates[blocked]
+    strays = float(stopped / chances.sum()) if weighed else np.inf
+    return LongRun(weight, blocked, passage, fates, weighed or fates == 1, strays)
 
 
 def escapes(space: Space, balancer: Balancer, origin: int, goal: int) -> bool:

@@ -28,9 +28,10 @@ class Findings:
 
 def scout(chain: Chain) -> Findings:
     with np.errstate(all="ignore"):
-        places, settled = _descend(chain, _scatter(chain))
+        starts = _scatter(chain)
+        places, resting, slopes = _descend(chain, starts)
     peaks: list[Floats] = []
-    for place in places[settled]:
+    for place in places[resting & _attracting(slopes, starts - starts[0])]:
         if all(np.any(np.abs(place - peak) > 1 + np.sqrt(peak)) for peak in peaks):
             peaks.append(place)
     gone = places[places.max(axis=1) >= _ENDLESS]
@@ -40,7 +41,7 @@ def scout(chain: Chain) -> Findings:
 def destination(chain: Chain, counts: Floats) -> Floats:
     """Where the drift leads from these counts. A species that runs away is infinite there."""
     with np.errstate(all="ignore"):
-        place = _descend(chain, counts[None].copy())[0][0]
+        place = _descend(chain, counts[None])[0][0]
     return np.where(place >= _ENDLESS, np.inf, place)
 
 
@@ -81,9 +82,17 @@ def _scatter(chain: Chain) -> Floats:
     return places
 
 
-def _descend(chain: Chain, places: Floats) -> tuple[Floats, np.ndarray]:
-    """Where each scout ends, and whether it is at rest there and would return if pushed."""
-    identity = np.eye(places.shape[1])
+def _attracting(slopes: Floats, shifts: Floats) -> np.ndarray:
+    """Whether each place draws a scout back from these shifts, unlike a point on a flat line."""
+    _, lengths, axes = np.linalg.svd(shifts / (1 + np.abs(shifts).max(axis=1, keepdims=True)))
+    free = axes[: np.count_nonzero(lengths > 1e-8)]
+    growth = np.linalg.eigvals(free @ slopes @ free.T).real.max(axis=1, initial=-np.inf)
+    return growth < -1e-12 * np.abs(slopes).max(axis=(1, 2))
+
+
+def _descend(chain: Chain, starts: Floats) -> tuple[Floats, np.ndarray, Floats]:
+    """Where each scout ends, whether it is at rest there, and the slopes of the drift."""
+    places, identity = starts.copy(), np.eye(starts.shape[1])
     pace = np.full(len(places), np.nan)
     for _ in range(_STEPS):
         progress.checkpoint()
@@ -115,4 +124,4 @@ def _descend(chain: Chain, places: Floats) -> tuple[Floats, np.ndarray]:
         resting = moving & balanced & (excess < 1e-4) & (pace < 1e-8 * fastest + 1e-99)
         if np.all(resting | ~moving):
             break
-    return places, resting & (np.linalg.eigvals(slopes).real.max(axis=1) <= 1e-9 * fastest)
+    return places, resting, slopes

@@ -109,7 +109,7 @@ class Settler:
             if (space := self._explore(self.start, box(highest))) is None:
                 break
             self.balancer.aim_at(tolerance)
-            run = from_start(space, self.balancer)
+            run = from_start(space, self.balancer, 1e-3 * tolerance)
             parts = self._parts(space, run)
             error = sum(part.error for part in parts)
             if len(run.blocked):
@@ -125,16 +125,18 @@ class Settler:
     def _wider(self, highest: Floats, reached: Integers, parts: list[Truncation]) -> Floats:
         """Every side that blocks a move goes out a little, and those to blame go further."""
         wanted = [highest, np.where(reached > highest, np.maximum(reached, 1.1 * highest) + 1, 0)]
-        for part in parts:
+        # Until the way to the long run is clear, the long run may be a trap that the box has made.
+        for part in parts[:1] if parts[0].error > self.tolerance else parts:
             wanted.append(part.outline(self.tolerance).max(axis=0))
             if part.piled_up:
                 wanted.append(2 * highest * (part.blame @ (part.beyond > highest) > 0.1))
         return np.max(wanted, axis=0)
 
     def _parts(self, space: Space, run: LongRun) -> list[Truncation]:
-        """The way to the long run, if there is one, and then the long run itself."""
+        """The way to the long run, if it may meet the boundary, and then the long run itself."""
         weights = [weight for weight in (run.passage, run.weight) if weight is not None]
-        return [self._assess(space, weight, run) for weight in weights]
+        parts = [self._assess(space, weight, run) for weight in weights]
+        return parts[-1:] if run.strays < 0.01 * self.tolerance else parts
 
     def _assess(self, space: Space, weight: Floats, run: LongRun) -> Truncation:
         truncation = assess(space, weight, run.blocked, self.tolerance)
@@ -186,8 +188,9 @@ class Settler:
     ) -> Settled:
         warnings = []
         if run.fates > 1:
+            number = f"{run.fates:,}{' or more' if len(run.blocked) else ''}"
             warnings.append(
-                f"The circuit can end in {run.fates:,} separate sets of states. This is the "
+                f"The circuit can end in {number} separate sets of states. This is the "
                 "average over many cells, each set weighted by its chance from the start."
             )
         elif len(truncation.counts) == 1 and len(self.chain.drifts):
