@@ -127,6 +127,14 @@ def test_a_stiff_circuit_is_believed_only_once_its_slow_part_has_mixed(simulate,
     assert_moments(result, "p", 2, variance)
 
 
+def test_rare_large_bursts_are_not_missed_in_silence(simulate, assert_moments):
+    text = BIRTH_DEATH + "; -> geometric({}) X @ {}"
+    rare = simulate(text.format(1e5, 1e-8), stationary=True, steps=4_000_000)
+    assert not rare.converged and "fire only a few times" in rare.warnings[0]
+    seen = simulate(text.format(10, 0.05), stationary=True, steps=20_000_000)
+    assert_moments(seen, "X", 10.25, 10.25 + 0.25 * 10)
+
+
 def test_a_start_far_from_the_steady_state_is_forgotten(simulate, assert_moments):
     text = "species X = 5000; -> X @ 20; X -> @ 2 * X"
     assert_moments(simulate(text, stationary=True, steps=4_000_000), "X", 10, 10)

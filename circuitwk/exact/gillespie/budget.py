@@ -6,6 +6,7 @@ import numpy as np
 
 from circuitwk.exact.gillespie.kernel import Kernel, choose_kernel
 from circuitwk.exact.gillespie.program import for_averages
+from circuitwk.exact.gillespie.runtime.averages import ratio
 from circuitwk.exact.hints import Hints
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
@@ -16,6 +17,7 @@ BURN_IN = 10.0
 LONGEST_UNASKED_SECONDS = 3600.0
 _USEFUL_LENGTH = 60.0  # Relaxation times for each replica, with the burn-in
 _FEWEST_STEPS = 4096
+_FEWEST_FIRINGS = 30
 _DEFAULT_SECONDS = 0.5
 _MOST_REPLICAS = 1024
 _LEAST_SHARE = 1 / 16
@@ -58,16 +60,35 @@ def sampled_share(circuit: Circuit, hints: Hints) -> float:
     network = circuit._network
     if not hints.covariances or any(reaction.bursts for reaction in network.reactions):
         return 1.0
-    rates, jitter = _typical_rates(circuit, hints), np.zeros(len(network.names))
-    for rate, change in zip(rates, network.derived(for_averages).changes, strict=True):
-        for row, step in change.items():
-            jitter[row] += rate * step**2
+    rates = _typical_rates(circuit, hints)
+    jitter = _jitter(circuit, rates)
     moves = jitter > 0.0
     mean, variance = hints.stable_states[0][moves], np.diag(hints.covariances[0])[moves]
     if not moves.any() or not ((variance > 0.0) & (3.0 * variance < mean**2)).all():
         return 1.0
     steps_remembered = float((2.0 * variance * rates.sum() / jitter[moves]).min())
     return min(1.0, max(_LEAST_SHARE, _SAMPLES_REMEMBERED / steps_remembered))
+
+
+def variance_from_rare_reactions(circuit: Circuit, hints: Hints, time: float) -> Floats:
+    """Roughly how much of each linear variance is due to reactions that seldom fire in `time`."""
+    rates = _typical_rates(circuit, hints)
+    rare = _jitter(circuit, np.where(rates * time < _FEWEST_FIRINGS, rates, 0.0))
+    return np.diag(hints.covariances[0]) * ratio(rare, _jitter(circuit, rates))
+
+
+def _jitter(circuit: Circuit, rates: Floats) -> Floats:
+    """The sum of each species' squared jumps in unit time."""
+    program = circuit._network.derived(for_averages)
+    jitter = np.zeros(len(program.variables))
+    for rate, change in zip(rates, program.changes, strict=True):
+        for row, step in change.items():
+            jitter[row] += rate * step**2
+    for place in program.bursts:
+        mean = evaluate(place.burst.mean, circuit._values)
+        squared = mean + mean**2 * (2 if place.burst.kind == "geometric" else 1)
+        jitter[place.species] += rates[place.reaction] * squared
+    return jitter
 
 
 def _kernel(circuit: Circuit) -> Kernel:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from circuitwk.exact.gillespie.budget import BURN_IN
+from circuitwk.exact.gillespie.budget import BURN_IN, variance_from_rare_reactions
 from circuitwk.exact.gillespie.replicas import Replicas, quantities_at
 from circuitwk.exact.gillespie.runtime.averages import (
     Pooled,
@@ -21,6 +21,7 @@ from circuitwk.support.frozen import Floats
 
 _LONGER = "Ask for more steps."
 _FEWEST_VISITORS = 4
+_MOST_SHARE_UNSEEN = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,18 +87,31 @@ def _doubts(
             f"and the slowest relaxation takes {relaxation:.3g}. {_LONGER}"
         )
     elif hints.covariances:
-        frozen = (moments.variance[: len(names)] == 0.0) & (np.diag(hints.covariances[0]) > 1e-15)
-        frozen &= _can_change(replicas)
-        if frozen.any():
-            yield (
-                f"{_listed(names, frozen)} never changed, although the linear theory expects "
-                "fluctuations. They are too rare for a run of this length, or have died out."
-            )
+        yield from _unseen(replicas, hints, moments.variance[: len(names)], duration)
     if not _visits_all(replicas.ends[-len(kept) :], hints.stable_states):
         yield (
             f"The circuit has {len(hints.stable_states)} stable states, and the replicas have not "
             "mixed between them: these averages describe the part that the start leads to. The "
             "master equation can weigh all of them."
+        )
+
+
+def _unseen(replicas: Replicas, hints: Hints, variance: Floats, duration: float) -> Iterator[str]:
+    """Fluctuations that the linear theory expects, and that error bars cannot know about."""
+    circuit = replicas.setup.circuit
+    names = circuit._network.names
+    frozen = (variance == 0.0) & (np.diag(hints.covariances[0]) > 1e-15) & _can_change(replicas)
+    rare = variance_from_rare_reactions(circuit, hints, duration * replicas.count)
+    missed = rare > _MOST_SHARE_UNSEEN * variance + 1e-15
+    if frozen.any():
+        yield (
+            f"{_listed(names, frozen)} never changed, although the linear theory expects "
+            "fluctuations. They are too rare for a run of this length, or have died out."
+        )
+    elif missed.any():
+        yield (
+            f"Part of the noise in {_listed(names, missed)} comes from reactions that fire only a "
+            f"few times in a run of this length, so the errors may be far too small. {_LONGER}"
         )
 
 
