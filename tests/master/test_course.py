@@ -102,6 +102,7 @@ def test_a_bound_above_the_tolerance_is_pointed_out(parse):
     assert found.error_bound[1] > 1e-8 and "error bound" in found.warnings[0]
 
 
-def test_a_course_that_is_far_too_stiff_is_refused(parse):
+def test_a_course_that_is_far_too_stiff_is_refused(parse, monkeypatch):
+    monkeypatch.setattr("circuitwk.exact.master.course._TRIAL_WORK", 1e7)
     with pytest.raises(cw.LimitError, match="too many steps"):
-        cw.solve(parse("species A = 50, B; A <-> B @ 1e9 * A, 1e9 * B; B -> @ B"), until=100)
+        cw.solve(parse("species A = 50, B; A <-> B @ 1e12 * A, 1e12 * B; B -> @ B"), until=100)

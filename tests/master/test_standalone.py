@@ -22,11 +22,13 @@ def test_the_script_prints_the_moments_without_circuitwk(command):
     assert (float(mean), float(fano)) == pytest.approx((34.634220, 0.5231443), rel=1e-7)
 
 
-def test_the_module_handles_fates_bursts_and_awkward_names(parse, tmp_path):
-    choice = "S -> np @ S; S -> @ 3 * S; np -> np + geometric(4) κ @ 2 * np; κ -> @ κ"
-    circuit = parse(f"circuit \"'''\"; species S = 1, np, κ; {choice}; let c = 3 * κ")
+def test_the_module_handles_fates_bursts_valleys_and_awkward_names(parse, tmp_path):
+    choice = "S -> np @ S; S -> @ 3 * S; np -> np + geometric(0.5) κ @ 2 * np; κ -> @ κ"
+    valley = "-> X @ 1 + 100 * step(X - 16.5); X -> @ X"
+    circuit = parse(f"circuit \"'''\"; species S = 1, np, κ, X; {choice}; {valley}; let c = 3 * κ")
     file = tmp_path / "solver.py"
     file.write_text(cw.generate(circuit, solver="cme"), encoding="utf-8")
     found = runpy.run_path(str(file))["solve"]()
     assert found.probability.sum() == pytest.approx(1)
-    assert (found.mean["κ"], found.variance["κ"], found.mean["c"]) == pytest.approx((2, 22, 6))
+    assert (found.mean["c"], found.variance["κ"]) == pytest.approx((0.75, 0.5625))
+    assert found.mean["X"] == pytest.approx(101)

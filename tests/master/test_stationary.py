@@ -77,6 +77,13 @@ def test_a_far_peak_across_a_deep_valley_takes_all_the_weight(parse):
     assert found.mean["X"] == pytest.approx(1005)
 
 
+def test_the_far_peak_is_found_beside_a_line_of_steady_states(parse):
+    switch = "-> X @ 1 + 100 * activate(X, 20, 30); X -> @ X"
+    found = cw.solve(parse(f"species X, S = 1, A; {switch}; S -> A @ S; S -> @ 3 * S"))
+    assert_law(found, ladder(lambda x: 1 + 100 * x**30 / (20.0**30 + x**30), lambda x: x, 400))
+    assert (found.mean["X"], found.mean["A"]) == pytest.approx((101, 0.25), rel=1e-4)
+
+
 def test_an_asymmetric_switch_forgets_its_start(parse):
     text = "-> u @ 1 + 30 * repress(v, 10, 3); -> v @ 1 + 33 * repress(u, 10, 3); u -> @ u"
     first, second = (
@@ -209,10 +216,11 @@ def test_a_truncation_that_hits_the_limit_says_so(parse):
     ("text", "message"),
     [
         ("-> X @ 1; X -> @ step(X)", "'X' wanders"),
+        ("species Y; -> X @ 5; -> Y @ 5; X + Y -> @ X * Y", "wanders"),
         ("-> X @ 5 + 0.04 * X^2; X -> @ X", "'X' grows without limit"),
         ("species Y = 20; X -> 2 X @ X; X + Y -> 2 Y @ X * Y / 20; Y -> @ Y", "'X' grows without"),
     ],
-    ids=["a random walk", "a low threshold", "prey that outlive their predators"],
+    ids=["a random walk", "pairing off", "a low threshold", "prey that outlive their predators"],
 )
 def test_runaways_that_the_rate_equations_miss(parse, text, message):
     with pytest.raises(cw.NoAnswerError, match=message):

@@ -1,7 +1,7 @@
 """The part of a standalone module that is the same for every circuit.
 
 It is copied as text, so it may import nothing from circuitwk. It is written to be read: the states
-fill a plain box, and SciPy does the linear algebra.
+fill a plain box, and SciPy does most of the linear algebra.
 """
 
 import warnings
@@ -94,24 +94,67 @@ def gauss_seidel(
     return x
 
 
-def visits(jumps: sparse.csr_array, entering: np.ndarray, flat: bool) -> np.ndarray:
-    """The mean number of visits to each state before the chain leaves them all."""
-    matrix = (sparse.eye_array(len(entering)) - jumps.T).tocsr()
-    if flat or len(entering) < 5000:
-        return linalg.spsolve(matrix.tocsc(), entering, permc_spec="MMD_AT_PLUS_A")
+@njit(error_model="numpy")
+def eliminate(band: np.ndarray, exits: np.ndarray, x: np.ndarray) -> None:
+    """Turn the entries x into visits. band[i, w + d] is the chance of a jump from i to i + d.
+
+    Nothing is subtracted (Grassmann, Taksar and Heyman), so even a rare passage comes out right.
+    """
+    size, w = len(x), band.shape[1] // 2
+    for k in range(size):
+        leaving = exits[k]
+        for d in range(1, w + 1):
+            leaving += band[k, w + d]
+        band[k, w] = leaving
+        for d in range(1, min(w + 1, size - k)):
+            x[k + d] += x[k] * band[k, w + d] / leaving
+            share = band[k + d, w - d] / leaving
+            if share > 0:
+                exits[k + d] += share * exits[k]
+                into, onward = band[k + d, w - d + 1 :], band[k, w + 1 :]
+                for e in range(w):
+                    into[e] += share * onward[e]
+    for k in range(size - 1, -1, -1):
+        for d in range(1, min(w + 1, size - k)):
+            x[k] += x[k + d] * band[k + d, w - d]
+        x[k] /= band[k, w]
+
+
+def solve_sparse(matrix: sparse.csr_array, right: np.ndarray, flat: bool) -> np.ndarray:
+    """Sparse LU where the states lie nearly in a plane, and otherwise BiCGSTAB."""
+    if flat:
+        return linalg.spsolve(matrix.tocsc(), right)
     parts = matrix.indptr, matrix.indices, matrix.data
     sweeps = linalg.LinearOperator(matrix.shape, lambda r: gauss_seidel(*parts, r), dtype=float)
-    x, failed = linalg.bicgstab(matrix, entering, np.ones(len(entering)), rtol=1e-11, M=sweeps)
+    x, failed = linalg.bicgstab(
+        matrix, right, np.ones(len(right)), rtol=1e-11, maxiter=2000, M=sweeps
+    )
     if failed:
         warnings.warn("The iteration did not converge.", stacklevel=1)
     return x
 
 
-def check_passage(jumps: sparse.csr_array) -> None:
-    """Warn if some state takes so many jumps to leave these that rounding spoils the answer."""
-    needed = visits(jumps.T.tocsr(), np.ones(jumps.shape[0]), flat=True)
+def visits(
+    jumps: sparse.csr_array, inside: np.ndarray, entering: np.ndarray, flat: bool
+) -> np.ndarray:
+    """The mean number of visits to each state `inside`, before the chain leaves them all."""
+    within, size = jumps[inside][:, inside], np.count_nonzero(inside)
+    order = csgraph.reverse_cuthill_mckee(within)
+    place = np.argsort(order)
+    entries = within.tocoo()
+    rows, offsets = place[entries.row], place[entries.col] - place[entries.row]
+    width = int(np.abs(offsets).max(initial=0))
+    if size * width < 2e7:
+        band, x = np.zeros((size, 2 * width + 1)), entering[inside][order]
+        band[rows, width + offsets] = entries.data
+        eliminate(band, (jumps @ ~inside)[inside][order], x)
+        if np.isfinite(x.sum()):
+            return x[place]
+    matrix = (sparse.eye_array(size) - within).tocsr()
+    needed = solve_sparse(matrix, np.ones(size), flat)
     if not np.all((needed > 0) & (needed < 1e12)):
         warnings.warn("Passage between peaks is too rare to trust their weights.", stacklevel=1)
+    return np.abs(solve_sparse(matrix.T.tocsr(), entering[inside], flat))
 
 
 def long_run(
@@ -134,23 +177,19 @@ def long_run(
     # A closed class of states counts by the chance of ending in it.
     passage, arrivals = np.zeros(size), np.eye(1, size)[0]
     if passing.any():
-        within = jumps[passing][:, passing]
-        passage[passing] = np.abs(visits(within, arrivals[passing], flat))
+        passage[passing] = visits(jumps, passing, arrivals, flat)
         arrivals = passage @ jumps if len(fates) > 1 else np.ones(size)
-        if len(fates) > 1 and flat:
-            check_passage(within)
     probability = np.zeros(size)
     for fate in fates:
         # Count the visits to its other states between two visits to a likely one.
         members = np.flatnonzero(labels == fate)
         home = members[np.argmin(np.square(states[members] - centre).sum(axis=1))]
-        others, weight = members[members != home], np.ones(len(members))
-        if len(others):
-            within = jumps[others][:, others]
-            found = visits(within, jumps[[home]][:, others].toarray()[0], flat)
-            weight[members != home] = np.abs(found) * leaving[home] / leaving[others]
-            if flat:
-                check_passage(within)
+        weight = np.ones(len(members))
+        if len(members) > 1:
+            others = labels == fate
+            others[home] = False
+            found = visits(jumps, others, jumps[[home]].toarray()[0], flat)
+            weight[members != home] = found * leaving[home] / leaving[others]
         probability[members] = arrivals[members].sum() * weight / weight[real[members]].sum()
     return probability / probability[real].sum(), passage / (passage.sum() or 1)
 

@@ -31,7 +31,12 @@ def scout(chain: Chain) -> Findings:
         starts = _scatter(chain)
         places, resting, slopes = _descend(chain, starts)
     peaks: list[Floats] = []
-    for place in places[resting & _attracting(slopes, starts - starts[0])]:
+    free, anchor = _span(starts - starts[0]), (places if resting[0] else starts)[0]
+    for rest, slope in zip(places[resting], slopes[resting], strict=True):
+        # Along a line with no drift, a scout stays wherever it was put, which says nothing.
+        _, pulls, axes = np.linalg.svd(slope @ free.T, full_matrices=False)
+        flat = axes[pulls <= 1e-10 * np.abs(slope).max()] @ free
+        place = np.maximum(rest - flat.T @ (flat @ (rest - anchor)), 0)
         if all(np.any(np.abs(place - peak) > 1 + np.sqrt(peak)) for peak in peaks):
             peaks.append(place)
     gone = places[places.max(axis=1) >= _ENDLESS]
@@ -82,16 +87,14 @@ def _scatter(chain: Chain) -> Floats:
     return places
 
 
-def _attracting(slopes: Floats, shifts: Floats) -> np.ndarray:
-    """Whether each place draws a scout back from these shifts, unlike a point on a flat line."""
+def _span(shifts: Floats) -> Floats:
+    """Orthonormal rows that span these, which leaves out what is conserved."""
     _, lengths, axes = np.linalg.svd(shifts / (1 + np.abs(shifts).max(axis=1, keepdims=True)))
-    free = axes[: np.count_nonzero(lengths > 1e-8)]
-    growth = np.linalg.eigvals(free @ slopes @ free.T).real.max(axis=1, initial=-np.inf)
-    return growth < -1e-12 * np.abs(slopes).max(axis=(1, 2))
+    return axes[: np.count_nonzero(lengths > 1e-8)]
 
 
 def _descend(chain: Chain, starts: Floats) -> tuple[Floats, np.ndarray, Floats]:
-    """Where each scout ends, whether it is at rest there, and the slopes of the drift."""
+    """Where each scout ends, whether it rests there even if pushed, and the drift's slopes."""
     places, identity = starts.copy(), np.eye(starts.shape[1])
     pace = np.full(len(places), np.nan)
     for _ in range(_STEPS):
@@ -124,4 +127,5 @@ def _descend(chain: Chain, starts: Floats) -> tuple[Floats, np.ndarray, Floats]:
         resting = moving & balanced & (excess < 1e-4) & (pace < 1e-8 * fastest + 1e-99)
         if np.all(resting | ~moving):
             break
-    return places, resting, slopes
+    stable = np.linalg.eigvals(slopes).real.max(axis=1) <= 1e-9 * fastest
+    return places, resting & stable, slopes
