@@ -99,9 +99,16 @@ def test_a_flat_sweep_names_no_best_point(tetr):
     assert "0.4973 throughout" in str(cw.sweep(tetr, {"V": [60, 600]}))
 
 
+def test_a_wide_table_keeps_its_numbers_whole(tetr):
+    grid = {"A": [50], "B": [10], "theta": [0.44], "gamma_r": [3.5], "gamma_p": [0.12]}
+    report = str(cw.sweep(tetr, grid))
+    assert "50 10 0.44 3.5 0.12 36.06 0.5011 Some columns do not fit" in " ".join(report.split())
+
+
 def test_wrong_guesses_of_the_branch_change_nothing(switch, monkeypatch):
     """A long stride misses the short trips past a fold, which switch the branch."""
     vary = {"k": [6, 6, 12, 6, 6, 6, 6, 6, 0, 6, 6, 6] * 3}
+    monkeypatch.setattr(blocks, "may_switch", lambda _: False)  # spares the searches
     guessed = cw.sweep(switch, vary)
     high = [False] * 2 + [True] * 6 + [False] * 4
     assert (guessed.column("steady_state.X") > 40).tolist() == high * 3

@@ -11,6 +11,9 @@ from circuitwk.support.words import UNDEFINED, counted, figure, listed, percent,
 _MOST_ROWS = 130
 _SAMPLED_ROWS = 41
 _MOST_SPECIES = 3
+_WIDTH = 80
+_SPARE_COLUMNS = (("Gain", "Best gain"), ("Exact mean",), ("Optimum",))
+"""These give way, in turn, before a number is broken across lines."""
 _NOTABLE_SHIFT = 0.1
 _SAME = 1e-9
 _METHODS = {
@@ -32,16 +35,12 @@ def describe_sweep(sweep: Sweep) -> Document:
         f"{sweep.resumed:,} came from the output file." if sweep.resumed else "",
         "" if sweep.target else "Name a target, with --target, to compare it with the optimum.",
     ]
-    shown = _shown(sweep)
     return document(
         sweep.circuit.name,
         " ".join(filter(None, lead)),
         section(
             f"Noise of {sweep.target}" if sweep.target else "Linear Fano factors",
-            _grid(sweep, shown),
-            f"These are {len(shown)} of {size:,} rows; --out or --json gives all."
-            if len(shown) < size
-            else None,
+            *_grid(sweep),
         ),
     )
 
@@ -81,8 +80,9 @@ def _shown(sweep: Sweep) -> list[int]:
     return np.union1d(np.linspace(0, size - 1, _SAMPLED_ROWS).astype(int), changes).tolist()
 
 
-def _grid(sweep: Sweep, shown: list[int]) -> Table:
-    cells = sweep._table
+def _grid(sweep: Sweep) -> Iterator[Table | str]:
+    """The table, and what it leaves out."""
+    cells, shown = sweep._table, _shown(sweep)
     columns = {
         _heading(axis): [short(float(values[row])) for row in shown]
         for axis, values in zip(sweep.axes, cells.values(), strict=False)
@@ -92,12 +92,21 @@ def _grid(sweep: Sweep, shown: list[int]) -> Table:
         for heading, name in _quantities(sweep).items()
     ]
     every = [*columns.items(), *(each for each in numbers if set(each[1]) != {UNDEFINED})]
-    align = "r" * len(every)
     statuses = [str(cells["status"][row]) for row in shown]
-    if set(statuses) != {"ok"}:
+    flagged = set(statuses) != {"ok"}
+    if flagged:
         every.append(("Status", [status * (status != "ok") for status in statuses]))
+    whole = len(every)
+    for spare in _SPARE_COLUMNS:
+        if sum(2 + max(map(len, (heading, *texts))) for heading, texts in every) > _WIDTH:
+            every[len(columns) :] = [each for each in every[len(columns) :] if each[0] not in spare]
     header, body = zip(*every, strict=True)
-    return table(header, zip(*body, strict=True), align + "l" * (len(every) - len(align)), None)
+    align = "r" * (len(every) - flagged) + "l" * flagged
+    yield table(header, zip(*body, strict=True), align, None)
+    if len(shown) < len(sweep.rows):
+        yield f"These are {len(shown)} of {len(sweep.rows):,} rows; --out or --json gives all."
+    if len(every) < whole:
+        yield "Some columns do not fit; --out or --json has them."
 
 
 def _quantities(sweep: Sweep) -> dict[str, str]:
