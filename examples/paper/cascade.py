@@ -1,4 +1,4 @@
-"""A fast cascade acts as one step with the burst ratio B_eff (Appendix B)."""
+"""A fast cascade acts as one step with the ratio B_eff (Appendix B)."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Extrinsic noise: simulation against the linear theory, for B = 5 (Fig. 7)."""
+"""Extrinsic noise, simulated and linear, for B = 5 (Fig. 7)."""
 
 from collections.abc import Iterator
 
@@ -59,7 +59,8 @@ def draw(figure: Figure) -> Iterator[Value]:
         # The two noise sources are species too, and four are too many for the master equation.
         for volume in (60, 600):
             runs = [simulated(circuit.set(A=dose, V=volume)) for dose in EXACT_DOSES]
-            fano, error = [run.fano["r"] for run in runs], [run.fano_error["r"] for run in runs]
+            fano = [defined(run.fano["r"]) for run in runs]
+            error = [defined(run.fano_error["r"]) for run in runs]
             label = f"simulated, {volume} fL" if colour == ORANGE else ""
             axes.errorbar(EXACT_DOSES, fano, error, fmt=VOLUMES[volume], color=colour, label=label)
             at_best = fano[EXACT_DOSES.index(BEST_DOSE)]

@@ -1,10 +1,11 @@
-"""The Hill laws and the joint distribution, as the search goes on (Fig. 6)."""
+"""The Hill laws and the joint distribution during the search (Fig. 6)."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 import circuitwk as cw
 from examples.paper.common import BLUE, ORANGE, Value, defined, heeded
@@ -56,7 +57,7 @@ def heat_map(axes: Axes, solution: cw.Stationary) -> None:
     table = np.zeros((r.max() + 1, p.max() + 1))
     table[r, p] = joint.probability
     image = axes.imshow(table, origin="lower", aspect="auto", cmap="Greys", interpolation="nearest")
-    axes.figure.colorbar(image, location="bottom", label="probability").locator.set_params(nbins=3)
+    axes.figure.colorbar(image, location="bottom", label="probability", ticks=MaxNLocator(3))
     mean, reach = solution.mean["r"], 5 * np.sqrt(solution.variance["r"])
     axes.set(xlabel="protein $p$ (molecules)", xlim=(COUNTS[0], COUNTS[-1]))
     axes.set(ylabel="mRNA $r$ (molecules)", ylim=(mean - reach, mean + reach))

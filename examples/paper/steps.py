@@ -1,4 +1,4 @@
-"""The limit of step functions, for B = 10 (the appendix on the limiting form)."""
+"""The limit of step functions, for B = 10 (from the appendices)."""
 
 from collections.abc import Iterator
 
