@@ -1,7 +1,7 @@
 """Says what a statement that does not parse was probably meant to be, and shows that form."""
 
 import re
-from collections.abc import Callable, Set
+from collections.abc import Set
 from contextlib import suppress
 
 from circuitwk.language.units import read_unit
@@ -53,6 +53,43 @@ _OTHER_SIGNS = {
     "\ufffd": "The file's encoding is damaged here. Type it again, and save it as UTF-8.",
 }
 
+_NAME_FORM = "A name has letters, digits and '_', and does not start with a digit: EnvZ_P."
+_HABITS = (
+    # What stands before the place of failure, what stands after it, the cause and the remedy.
+    (r"", r"\.[*/^]", "An operator takes no dot.", "Write '*', '/' or '^' alone."),
+    (r"\b(np|numpy|math|Math)$", r"\.", "A function takes no prefix.", "Write exp(x) or log(x)."),
+    (r"", r"~=", "This is not how 'differs from' is written.", "Write '!='."),
+    (r"[@=].*", r"if\b.*\belse\b", "A choice is a function.", "Write if(test, a, b)."),
+    (r"^(at|when)\b.*:.*", r"[-+*/]=", "An event assigns with '=' alone.", "Write: X = X + 1"),
+    (r"^(species|param|let)\s[^=]*\w$", r"[-~:*.+']", "This cannot be a name.", _NAME_FORM),
+    (r"^(species|param|let)\s([^=]*,)?\s*$", r"\d+[^\W\d]", "This cannot be a name.", _NAME_FORM),
+    (r"^species\s[^=]*\w\s+$", _WORD, "Two names stand side by side.", "Put ',' between them."),
+    (
+        r"^(target|mediator)\s+\w+$",
+        r",",
+        "Only one species can have this role.",
+        "Name one. The noise of every species is reported anyway.",
+    ),
+    (
+        rf"^{_WORD}\(0\)\s*$",
+        r"=",
+        "A start is given where its species is declared.",
+        "Write: species X = 5",
+    ),
+    (
+        r"^\w+\s*$",
+        r"-+\||⊣",
+        "Repression is part of a rate, not a reaction.",
+        "Write: -> Y @ k * repress(X, K, n)",
+    ),
+    (
+        r"^$",
+        r"[+*/][^*/@]*$",
+        "A statement cannot start with an operator.",
+        "To continue the line before, put the whole expression in parentheses.",
+    ),
+)
+
 Advice = tuple[str, str] | None
 
 
@@ -65,9 +102,8 @@ def decimal_comma(at: Location) -> str | None:
 def explain(code: str, offset: int, expected: Set[str], at: Location) -> Problem:
     """The problem with a statement whose parse failed at `offset`."""
     before, after = code[:offset], code[offset:]
-    rules: tuple[Callable[[str, str], Advice], ...] = (_keyword, _comma, _reaction, _unit, _sign)
     if len(code) <= _LONGEST_ECHO:
-        for rule in rules:
+        for rule in (_habit, _keyword, _comma, _reaction, _unit, _sign):
             if advice := rule(before, after):
                 return Problem(advice[0], at, advice[1])
     first = code.split()[0]
@@ -79,6 +115,14 @@ def explain(code: str, offset: int, expected: Set[str], at: Location) -> Problem
         return Problem("This statement ends too soon.", at, remedy)
     found = re.match(r"\w{1,30}|\S", after.lstrip())
     return Problem(f"'{found and found[0]}' is not expected here.", at, remedy)
+
+
+def _habit(before: str, after: str) -> Advice:
+    """Spellings from Python, MATLAB and the drawing board."""
+    for behind, ahead, message, remedy in _HABITS:
+        if re.match(ahead, after) and re.search(behind, before):
+            return message, remedy
+    return None
 
 
 def _keyword(before: str, after: str) -> Advice:
@@ -100,14 +144,14 @@ def _keyword(before: str, after: str) -> Advice:
         if rest[:1] in ("", ":", "=") and not _ARROW.search(rest):
             return f"This is not how '{word}' is written.", f"The form is: {FORMS[word]}"
         return None
-    if rest.startswith(("=", ":=")) and not _ARROW.search(rest):
+    if _ARROW.search(code) or "@" in code:
+        return None
+    if rest.startswith(("=", ":=")):
         value = rest.lstrip(":= ").rstrip("; ")
         return (
             "A definition starts with a keyword.",
             f"Write 'param {word} = {value}', or start it with 'species' or 'let'.",
         )
-    if _ARROW.search(code):
-        return None
     if word.lower() in FORMS:
         return "Keywords are written in lower case.", f"Write: {word.lower()} {rest}"
     if meant := _SYNONYMS.get(word.lower()):

@@ -120,9 +120,7 @@ class Blueprint:
                 shown[name] = math.nan
         return shown
 
-    def initial(
-        self, settings: Settings, values: Mapping[str, float], litres: float
-    ) -> Initial:
+    def initial(self, settings: Settings, values: Mapping[str, float], litres: float) -> Initial:
         unrounded: dict[str, float] = {}
         warnings: list[str] = []
 

@@ -14,6 +14,7 @@ from circuitwk.support.errors import InputError, Location, did_you_mean
 from circuitwk.support.files import shipped
 
 _TITLE = re.compile(r'^circuit "(.*)"', re.M)
+_FILE_NAME = re.compile(r"[\w./\\~-]{1,250}\.(cwk|xml|sbml|ant)")
 
 
 def parse(text: str, *, file: str = "<text>") -> Circuit:
@@ -21,6 +22,8 @@ def parse(text: str, *, file: str = "<text>") -> Circuit:
     if not isinstance(text, str):
         message = f"A circuit is parsed from a string, not from {type(text).__name__}."
         raise InputError(message, remedy="To read a file, use load.")
+    if _FILE_NAME.fullmatch(text):
+        raise InputError("This is a file's name, not a circuit's text.", remedy="Use load for it.")
     return _circuit(text, file, Path(file).parent)
 
 
@@ -88,7 +91,7 @@ def _missing(file: str) -> InputError:
     folder, name = os.path.split(file)
     near = {n: os.path.join(folder, n) for n in files_in(Path(folder))}
     near |= {example: example for example in examples()}
-    remedy = did_you_mean(name, near)
+    remedy = did_you_mean(name, near) or did_you_mean(f"{Path(name).stem}.cwk", near)
     if remedy:
         meant = remedy.removeprefix("Did you mean '").removesuffix("'?")
         remedy = remedy.replace(f"'{meant}'", f"'{near[meant]}'")

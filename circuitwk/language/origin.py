@@ -118,6 +118,8 @@ class TextOrigin:
             remedy = remedy or (f"The parameters are {listed}." if listed else "Declare a 'param'.")
             if any(output.name == key for output in network.outputs):
                 remedy = "It is a 'let', which follows from other names. Set one of those."
+            elif key == "volume":
+                remedy = 'To change the volume, give --volume "1 fL"; in Python, with_volume.'
             raise InputError(
                 f"'{given}' is not a parameter or species of this circuit.", None, remedy
             )

@@ -1,5 +1,6 @@
 """Looks names up and writes laws out, turning written expressions into those of the model."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -27,6 +28,9 @@ from circuitwk.model.printing import format_number
 from circuitwk.support.errors import InputError, Location, Problem
 
 _RUNAWAY = "Look for laws or modules that each use the next one several times."
+_PARTS = "parts in one expression"
+_MOST_WORK_ON_EXPRESSION = 5 * limits.EXPRESSION_SIZE
+"""Constants are worked out as they are read, so a runaway law may never show in a size."""
 
 
 class Context(NamedTuple):
@@ -55,6 +59,7 @@ class Scope:
         self.literals: dict[str, Quantity] = {}
         """Numbers with units. They become hidden parameters, as the volume may change."""
         self._work = 0
+        self._work_before_expression = 0
         self._unknown: dict[Name, Problem] = {}
 
     def spend(self, work: int, at: Location) -> None:
@@ -92,6 +97,10 @@ class Scope:
             return self._look_up(node, context)
         if isinstance(node, Quantity):
             return self._quantity(node)
+        if context.depth == 0:
+            self._work_before_expression = self._work
+        elif self._work - self._work_before_expression > _MOST_WORK_ON_EXPRESSION:
+            limits.enforce(math.inf, limits.EXPRESSION_SIZE, _PARTS, node.at, _RUNAWAY)
         if context.depth >= limits.NESTING:
             limits.enforce(context.depth + 1, limits.NESTING, "levels in one expression", node.at)
         inner = Context(context.local, context.reactants, context.depth + 1)

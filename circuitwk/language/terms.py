@@ -110,7 +110,7 @@ def _dimension(op: str, parts: Sequence[Term], at: Location) -> Dimension:
 def _pure(term: Term, role: str, at: Location) -> None:
     remedy = "Divide it by a quantity in the same unit."
     if role == "An exponent":
-        remedy = "A unit belongs to the number just before it: for 10^-3 [nM], write 1e-3 [nM]."
+        remedy = "A unit belongs to the number just before it: for 2^3 [nM], write 2^3 * 1 [nM]."
     require(term, PURE, f"{role} must be a pure number", at, remedy)
 
 

@@ -8,7 +8,7 @@ import unicodedata
 from circuitwk.language import limits
 from circuitwk.support.errors import InputError, LimitError
 
-STRING = r'"[^"\n]*"|["“”„][^"“”„\n]*["“”]'
+STRING = r'"[^"\n]*"|["“”„][^"“”„\n]*["“”]|‘[^‘"“”„\n]*?’(?!\w)'
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 
 _MARKS = {
@@ -24,7 +24,7 @@ _PLAIN = _SIGNS | _FULL_WIDTH
 _INVISIBLE = re.compile(r"[\ufeff\u200b-\u200f\u2060\u00ad\u202a-\u202e]|\x1b\[[0-9;]{0,20}m")
 _ACCENTED = re.compile(r"[A-Za-z]?[^\x00-\x7f]{1,250}")
 _LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
-_PIECE = re.compile(rf'(?P<string>{STRING})|(?P<comment>#[^\n]*)|[^"“”„#]+')
+_PIECE = re.compile(rf'(?P<string>{STRING})|(?P<comment>#[^\n]*)|[^"“”„‘#]+')
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _OTHER_FILES = {b"PK\x03\x04": "a Word or zip file", b"%PDF": "a PDF", b"{\\rtf": "rich text"}
 

@@ -29,6 +29,15 @@ def _string(token: Token | None) -> str:
     return token[1:-1] if token else ""
 
 
+def _power(base: Node, exponent: Node) -> Node:
+    """As in print, the unit of `10^-3 [nM]` belongs to the whole power of ten."""
+    at = _span(base.at, exponent.at)
+    match base, exponent:
+        case Quantity(10, None), Quantity(n, Unit() as unit) if n.is_integer() and abs(n) <= 300:
+            return Quantity(float(f"1e{n:.0f}"), unit, at)
+    return Operation("pow", (base, exponent), at)
+
+
 class StatementBuilder:
     """Has a method for each statement and each kind of expression in the grammar."""
 
@@ -206,12 +215,13 @@ class StatementBuilder:
 
     def _binary(self, left: Any, sign: Token, right: Any) -> Node:
         first, second = self._node(left), self._node(right)
+        if _BINARY[str(sign)] == "pow":
+            return _power(first, second)
         return Operation(_BINARY[str(sign)], (first, second), _span(first.at, second.at))
 
-    def _raised(self, base: Any, digits: Token) -> Node:
+    def _raised(self, base: Any, digits: Token, unit: Token | None) -> Node:
         node = self._node(base)
-        exponent = self._number(digits.update(value=digits.translate(SUPERSCRIPTS)), None)
-        return Operation("pow", (node, exponent), _span(node.at, exponent.at))
+        return _power(node, self._number(digits.update(value=digits.translate(SUPERSCRIPTS)), unit))
 
     def _sum(self, *parts: Any) -> Node:
         return self._chain("add", "-", "minus", parts)

@@ -58,7 +58,9 @@ def _read_text(value: str, what: str) -> Typed:
     if re.match(r",[0-9]", rest):
         remedy = f"A number has a decimal point, and no comma: {text.replace(',', '.', 1)}"
         raise InputError(problem, remedy=remedy)
-    if rest and not re.match(r"\[|%|(1\s*)?/[\s(]*[^\W\d]|\(|[^\W\d]", rest):
+    if "=" in rest:
+        raise InputError(problem, remedy="Give each name its own option: --set a=1 --set b=2")
+    if rest and not re.match(r"\[|%|(1\s*)?/[\s(]*[^\W\d]|\(|[^\W\d_]", rest):
         raise InputError(problem, remedy=_FORM)
     exponent = found["e"] or (found["power"] or "0").lstrip("^*").translate(SUPERSCRIPTS)
     return Typed(float(f"{found['digits']}e{exponent}") + 0.0, read_unit(rest) if rest else None)

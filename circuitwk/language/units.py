@@ -176,6 +176,8 @@ def _named(name: str) -> tuple[Fraction, tuple[Fraction, ...]]:
     readings = registry.parse_unit_name(_ALIASES.get(name, name))
     if not readings:
         remedy = did_you_mean(name, _SUGGESTED) or f"Known units include {', '.join(_COMMON)}."
+        if name in ("cell", "cells"):
+            remedy = "Every count is per cell already, so leave it out: [molecules] or [1/min]."
         raise InputError(f"'{name}' is not a known unit.", remedy=remedy)
     prefix, stem, _ = readings[0]
     size, base = registry.get_root_units(prefix + stem)

@@ -191,3 +191,27 @@ def test_a_link_cannot_disguise_another_kind_of_file(project, tmp_path):
     (tmp_path / "a.cwk").symlink_to(tmp_path / "notes.txt")
     with pytest.raises(InputError, match=r"Only \.cwk"):
         project(main='include "a.cwk"')
+
+
+@pytest.mark.parametrize(
+    "typed", ["4 × 10^-3 [µM]", "4×10⁻³[uM]", "4 * 10**−3 [uM]", "0.4 · 10^1 [nM]", "10³ [pM] * 4"]
+)
+def test_a_power_of_ten_takes_a_unit(rates, typed):
+    circuit = parse(f"volume 1 [fL]\nparam K = {typed}\nspecies X\n-> X @ K / 1 [h]")
+    assert rates(circuit) == pytest.approx([4 * 0.602214076])
+
+
+def test_a_value_with_a_power_of_ten_is_set_in_its_own_unit(rates):
+    circuit = parse("time_unit [h]\nparam k = 2×10⁻³ [1/s]\nspecies X\n-> X @ k")
+    assert (circuit.parameters["k"], circuit.units["k"]) == (0.002, "1/s")
+    assert rates(circuit.set(k=1)) == [3600]
+
+
+def test_single_curly_quotes():
+    circuit = parse("circuit ‘The cell’s #1 (a–b’ # it’s ‘so’\nspecies X ‘one’, Y ‘two’")
+    assert (circuit.name, circuit.species) == ("The cell’s #1 (a–b", ("X", "Y"))
+
+
+def test_a_file_name_is_not_a_text():
+    with pytest.raises(InputError, match="Use load"):
+        parse("models/lac.cwk")

@@ -110,3 +110,9 @@ def test_settings_meet_the_same_limits():
 def test_a_file_without_units_does_not_import_pint():
     code = "import sys, circuitwk.language as l; l.load('cascade'); sys.exit('pint' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_runaway_law_of_constants_is_stopped_within_its_expression():
+    laws = "".join(f"law f{k}(x) = f{k - 1}(f{k - 1}(x))\n" for k in range(1, 40))
+    with pytest.raises(LimitError, match="parts in one expression"):
+        parse(f"law f0(x) = x * x\n{laws}param q = f39(1)")
