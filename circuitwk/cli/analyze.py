@@ -14,9 +14,9 @@ def analyze(
     file: options.File,
     exact: Annotated[
         str,
-        typer.Option(
-            metavar="auto|cme|ssa|none",
-            help="Check by the master equation, by Gillespie, by whichever is quick, or not.",
+        options.choice(
+            "auto|cme|ssa|none",
+            "Check by the master equation, by Gillespie, by whichever is quick, or not.",
         ),
     ] = "auto",
     state: Annotated[

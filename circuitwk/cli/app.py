@@ -4,10 +4,11 @@ from typing import Annotated
 
 import typer
 
-from circuitwk.cli import analyze, design, files, solvers
+from circuitwk.cli import analyze, design, files, solvers, usage
 from circuitwk.support.version import VERSION
 
 app = typer.Typer(
+    cls=usage.Commands,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
@@ -50,4 +51,4 @@ for command in (
     files.convert,
     files.examples,
 ):
-    app.command()(command)
+    app.command(cls=usage.Command)(command)

@@ -21,7 +21,7 @@ def check(
     volume: options.Volume = None,
     as_json: options.Json = False,
 ) -> None:
-    """Validate a circuit, and print its reactions as the solvers see them.
+    """Validate a circuit, and print its reactions in full.
 
     \b
     Example:
@@ -35,7 +35,7 @@ def check(
 def generate(
     file: options.File,
     solver: Annotated[
-        str, typer.Option(metavar="ssa|cme", help="Gillespie simulation or the master equation.")
+        str, options.choice("ssa|cme", "Gillespie simulation or the master equation.")
     ],
     out: Annotated[
         str | None, typer.Option(metavar="PATH", help="The .py file to write. [default: print it]")
@@ -93,7 +93,10 @@ def convert(
 
 def examples(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="The example to print.")
+        str | None,
+        typer.Argument(
+            metavar="[NAME]", help="The example to print.", autocompletion=options.complete_example
+        ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:

@@ -28,11 +28,19 @@ def count(flag: str, about: str) -> typer.models.OptionInfo:
     return typer.Option(flag, metavar="N", help=about, parser=number, show_default=False)
 
 
+def choice(words: str, about: str) -> typer.models.OptionInfo:
+    """One of the words between bars. The library checks which."""
+    return typer.Option(metavar=words, help=about, autocompletion=lambda: words.split("|"))
+
+
+def complete_example(incomplete: str) -> list[str]:
+    return [name for name in cw.examples() if name.startswith(incomplete)]
+
+
 def _complete_file(incomplete: str) -> list[str]:
     from glob import escape, glob
 
-    names = [name for name in cw.examples() if name.startswith(incomplete)]
-    return [*names, *sorted(glob(f"{escape(incomplete)}*"))]
+    return [*complete_example(incomplete), *sorted(glob(f"{escape(incomplete)}*"))]
 
 
 File = Annotated[

@@ -30,7 +30,13 @@ def test_a_closed_pipe_is_not_an_error_message():
 
 
 @pytest.mark.parametrize(
-    ("words", "offered"), [("circuitwk ana", b"analyze"), ("circuitwk analyze tet", b"tetr")]
+    ("words", "offered"),
+    [
+        ("circuitwk ana", b"analyze"),
+        ("circuitwk analyze tet", b"tetr"),
+        ("circuitwk examples to", b"toggle"),
+        ("circuitwk analyze tetr --exact c", b"cme"),
+    ],
 )
 def test_the_shell_can_complete_commands_and_examples(words, offered):
     position = str(len(words.split()) - 1)
