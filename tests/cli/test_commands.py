@@ -170,3 +170,12 @@ def test_each_help_has_an_example(command, name):
 
 def test_version(command):
     assert command("--version").out == f"circuitwk {cw.__version__}\n"
+
+
+def test_the_report_cautions_where_the_mediator_makes_the_target(command):
+    def report(*roles):
+        return " ".join(command("analyze", "tetr", "--exact", "none", *roles).out.split())
+
+    caution = "not this circuit without its regulation"
+    assert caution in report("--target", "p", "--mediator", "r")
+    assert caution not in report()

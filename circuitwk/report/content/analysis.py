@@ -124,6 +124,7 @@ def _optimum(analysis: Analysis) -> Section | None:
         OPTIMUM,
         table((), rows, "lr"),
         " ".join(filter(None, (promise, limit))),
+        _made_from(analysis, found.target, mediator),
         reasons,
         found.mediator_reason if chosen else None,
         table(("Other mediator", "Optimum"), others, "lr", most=_TOP),
@@ -131,6 +132,19 @@ def _optimum(analysis: Analysis) -> Section | None:
         if found.candidates_left_out
         else None,
     )
+
+
+def _made_from(analysis: Analysis, target: str, mediator: str) -> str | None:
+    """A caution where the mediator makes the target, as an mRNA makes its protein."""
+    for reaction in analysis.circuit._network.reactions:
+        makes = reaction.change.get(target, 0) > 0 or target in (b.species for b in reaction.bursts)
+        if makes and mediator in dict(reaction.reactants) and mediator not in reaction.change:
+            return (
+                f"{mediator} makes {target}, so the gain includes that rate of making, and holding "
+                f"{mediator} at its mean also removes the noise that it passes on. The open loop "
+                "is therefore not this circuit without its regulation."
+            )
+    return None
 
 
 def _sources(analysis: Analysis) -> Section | None:
