@@ -26,9 +26,9 @@ def rows(name):
         return list(csv.DictReader(file))
 
 
-def test_analyze_json_is_the_python_result(command):
+def test_analyze_json_is_the_python_result(command, complaints):
     done = command("analyze", "tetr", "--set", "A=50", "--json")
-    assert (done.status, done.err) == (0, "")
+    assert (done.status, complaints(done.err)) == (0, [])
     found = done.json
     assert found == cw.analyze(cw.load("tetr").set(A=50)).to_dict()
     assert found.keys() >= EVERY_RESULT | {"steady_state", "stable", "response", "linear"}

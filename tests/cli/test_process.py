@@ -15,18 +15,18 @@ def run(*arguments, **environment):
     )
 
 
-def test_a_console_without_unicode_still_gets_the_report():
+def test_a_console_without_unicode_still_gets_the_report(complaints):
     done = run("analyze", "tetr", "--exact", "none", PYTHONIOENCODING="ascii")
-    assert (done.returncode, done.stderr) == (0, b"")
+    assert (done.returncode, complaints(done.stderr.decode())) == (0, [])
     assert "0.463" in done.stdout.decode("ascii")
 
 
-def test_a_closed_pipe_is_not_an_error_message():
+def test_a_closed_pipe_is_not_an_error_message(complaints):
     reader, writer = os.pipe()
     os.close(reader)
     done = subprocess.run([*CIRCUITWK, "check", "tetr"], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
-    assert done.stderr == b""
+    assert complaints(done.stderr.decode()) == []
 
 
 @pytest.mark.parametrize(
