@@ -113,6 +113,12 @@ def choose_mediator(wires: Wiring, point: FixedPoint, target: str) -> tuple[str 
     if not wires.carriers:
         if wires.loops:
             return None, f"{target} regulates itself directly, with no species to carry a signal."
+        links = nx.DiGraph((each.source, each.target) for each in wires.influences)
+        if target in links and nx.ancestors(links, target) & nx.descendants(links, target):
+            return None, (
+                f"No feedback reaches {target} except through binding and conversion; name a "
+                "mediator to see those as a filter."
+            )
         return None, f"No feedback reaches {target} at this steady state, so there is no filter."
     negative = [name for name, is_negative in wires.carriers.items() if is_negative]
     choices, index = negative or list(wires.carriers), point.equations.kinetics.network.index

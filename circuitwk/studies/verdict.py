@@ -1,9 +1,14 @@
 """The two or three sentences that open a report."""
 
 import math
+from collections.abc import Mapping
 
 from circuitwk.exact.results import Stationary
 from circuitwk.linear.results import Diagnosis, Filter, LinearStudy
+from circuitwk.model.circuit import Circuit
+from circuitwk.model.evaluate import evaluate
+from circuitwk.model.expression import species_in
+from circuitwk.model.graph import changed_by
 from circuitwk.studies.comparison import SOLVER_NAMES
 from circuitwk.support.words import figure, listed, percent
 
@@ -20,8 +25,23 @@ def verdict(study: LinearStudy, exact: Stationary | None) -> str:
     elif study.filter is None:
         sentences = _without_target(study)
     else:
-        sentences = [_noise(study, exact), _distance(study.filter), _diagnosis(study.filter)]
+        sentences = [_noise(study, exact), _distance(study.filter), _diagnosis(study)]
     return " ".join(filter(None, sentences))
+
+
+def makes(circuit: Circuit, state: Mapping[str, float], maker: str, product: str) -> bool:
+    """Whether one species makes another in proportion to its count, as an mRNA does a protein."""
+    for reaction in circuit._network.reactions:
+        moves, read = changed_by(reaction), species_in(reaction.rate)
+        if moves.get(product, 0) > 0 and maker in read and maker not in moves:
+            counts = {name: state.get(name, 1.0) for name in read}
+            once, twice = (
+                float(evaluate(reaction.rate, circuit._values, counts | {maker: k * counts[maker]}))
+                for k in (1, 2)
+            )
+            if once > 0 and math.isclose(twice, 2 * once):
+                return True
+    return False
 
 
 def _exact(study: LinearStudy, exact: Stationary | None) -> str:
@@ -103,10 +123,11 @@ def _distance(found: Filter) -> str:
     return f"{best}, so the circuit is {percent(ratio - 1)} above the optimum."
 
 
-def _diagnosis(found: Filter) -> str:
-    diagnosis = found.diagnosis
-    if diagnosis is None or found.fano is None:
+def _diagnosis(study: LinearStudy) -> str:
+    found, state = study.filter, study.steady_state
+    if not (found and state and found.diagnosis and found.mediator) or found.fano is None:
         return ""
+    diagnosis = found.diagnosis
     match diagnosis.kind:
         case "no_feedback" if found.has_curves:
             return "The circuit does not feed this signal back."
@@ -121,13 +142,17 @@ def _diagnosis(found: Filter) -> str:
                 "Neither gain nor delay is the main cause: the best filter weighs slow and fast "
                 "fluctuations differently."
             )
-    return _remedies(found, diagnosis)
+    subject = "The feedback"
+    if makes(study.circuit, state, found.mediator, found.target):
+        subject = f"The link by which {found.mediator} makes {found.target}, and passes noise on,"
+    return f"{subject} is {_remedies(found, diagnosis)}."
 
 
 def _without_it(found: Filter) -> str:
     if found.fano_open_loop is None:
         return ""
-    return f"; without it the Fano factor would be {figure(found.fano_open_loop, 3)}"
+    open_loop = figure(found.fano_open_loop, 3)
+    return f"; with {found.mediator} held steady the Fano factor would be {open_loop}"
 
 
 def _remedies(found: Filter, diagnosis: Diagnosis) -> str:
@@ -150,7 +175,7 @@ def _remedies(found: Filter, diagnosis: Diagnosis) -> str:
     least = diagnosis.fano_without_delay
     if diagnosis.lag_limited and least is not None and rescaled is not None and least < rescaled:
         gains.append(f"with no delay the best gain would give {figure(least, 3)}")
-    return f"The feedback is {fault}{': ' * bool(gains)}{', and '.join(gains)}."
+    return f"{fault}{': ' * bool(gains)}{', and '.join(gains)}"
 
 
 def _multiple(factor: float) -> str:

@@ -150,3 +150,17 @@ def test_conserved_totals_are_whole_in_the_linear_theory_too():
 def test_a_volume_that_leaves_no_molecules_is_reported():
     circuit = cw.parse("volume 1 [L]\nspecies X = 1e-22 [M]\nX -> @ X").with_volume("1 fL")
     assert any("'X'" in warning and "rounded to 0" in warning for warning in circuit.warnings)
+
+
+@pytest.mark.parametrize("translation", ["m -> m + p @ 10 * m", "-> p @ 10 * m"])
+def test_translation_is_not_mistaken_for_the_strength_of_regulation(translation):
+    gene = "species m, p\n-> m @ 4 * repress(p, 200, 2)\nm -> @ m\np -> @ 0.1 * p\ntarget p\n"
+    analysis = cw.analyze(cw.parse(gene + translation), exact="none")
+    assert "The link by which m makes p" in analysis.verdict
+    assert "m makes p, so the gain includes" in str(analysis)
+
+
+def test_a_cycle_of_conversions_is_told_from_no_way_back():
+    cycle = "species a = 30, b, c\na -> b @ a\nb -> c @ b\nc -> a @ c\ntarget a"
+    assert "through binding and conversion" in cw.analyze(cw.parse(cycle), exact="none").verdict
+    assert "there is no filter" in cw.analyze(cw.parse(BIRTH_DEATH), exact="none").verdict

@@ -7,6 +7,7 @@ from circuitwk.report.content.circuit import conservation, time_unit
 from circuitwk.report.content.exact import moments, provenance, roles_first
 from circuitwk.report.document import Document, Section, Table, document, section, table
 from circuitwk.studies.results import Analysis
+from circuitwk.studies.verdict import makes
 from circuitwk.support.words import UNDEFINED, figure, listed, percent, short
 
 # Titles, by which the HTML page places its pictures.
@@ -136,15 +137,13 @@ def _optimum(analysis: Analysis) -> Section | None:
 
 def _made_from(analysis: Analysis, target: str, mediator: str) -> str | None:
     """A caution where the mediator makes the target, as an mRNA makes its protein."""
-    for reaction in analysis.circuit._network.reactions:
-        makes = reaction.change.get(target, 0) > 0 or target in (b.species for b in reaction.bursts)
-        if makes and mediator in dict(reaction.reactants) and mediator not in reaction.change:
-            return (
-                f"{mediator} makes {target}, so the gain includes that rate of making, and holding "
-                f"{mediator} at its mean also removes the noise that it passes on. The open loop "
-                "is therefore not this circuit without its regulation."
-            )
-    return None
+    if not makes(analysis.circuit, analysis.steady_state or {}, mediator, target):
+        return None
+    return (
+        f"{mediator} makes {target}, so the gain includes that rate of making, and holding "
+        f"{mediator} at its mean also removes the noise that it passes on. The open loop is "
+        "therefore not this circuit without its regulation."
+    )
 
 
 def _sources(analysis: Analysis) -> Section | None:
