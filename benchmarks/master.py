@@ -1,26 +1,25 @@
 """The master equation against SciPy's sparse LU, on one core: python -m benchmarks.master
 
 Our time runs from the circuit to the moments, and includes the linear theory that guides the
-choice of states. SciPy's time covers only `spsolve`, on a matrix that is already assembled, in a
-box fitted by hand to no more than our accuracy. The three-species row takes SciPy several minutes
-and gigabytes.
+choice of states. SciPy's time covers only its solver, on a matrix that is already assembled, in a
+box fitted by hand to no more than our accuracy. The three-species row takes SciPy minutes and
+gigabytes.
 """
 
 import math
 import sys
-import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu, spsolve
 
 import circuitwk as cw
 from benchmarks.harness import Row, Timed, isolated, peak_megabytes, show, timed
 from circuitwk.model.evaluate import evaluate
 
 Box = Sequence[tuple[int, int]]
-Clock = Callable[[], float]
+Solver = Callable[[sparse.csc_array, np.ndarray], np.ndarray]
 
 # The least and greatest r and p. In these boxes the worse Fano factor is as accurate as ours at the
 # default tolerance: to about 7e-10 and 5e-10.
@@ -39,8 +38,14 @@ THREE_SPECIES_BOX = ((0, 44), (0, 62), (0, 62))
 """As many states as ours, and good to only 2e-8, against our 3e-10."""
 
 
-def scipy_fano(circuit: cw.Circuit, box: Box, clock: Clock = time.perf_counter) -> Timed[float]:
-    """The first species' Fano factor by `spsolve` in a reflecting box, and that call's time."""
+def symmetric_lu(matrix: sparse.csc_array, right: np.ndarray) -> np.ndarray:
+    """Sparse LU without pivoting. In three dimensions it is several times as fast as `spsolve`."""
+    factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return factors.solve(right)
+
+
+def scipy_fano(circuit: cw.Circuit, box: Box, solver: Solver = spsolve) -> Timed[float]:
+    """The first species' Fano factor in a reflecting box, and the solver's time."""
     network = circuit._network
     lowest, highest = np.array(box).T
     shape = tuple(highest - lowest + 1)
@@ -59,22 +64,26 @@ def scipy_fano(circuit: cw.Circuit, box: Box, clock: Clock = time.perf_counter) 
     pinned = np.ravel_multi_index(tuple(np.array(shape) // 3), shape)
     others = np.arange(size) != pinned
     matrix, right = generator[others][:, others], -generator[others][:, [pinned]].toarray()
-    solved = timed(lambda: spsolve(matrix.tocsc(), right), clock=clock)
+    solved = timed(lambda: solver(matrix.tocsc(), right[:, 0]))
     probability = np.insert(solved.value, pinned, 1.0)
     probability /= probability.sum()
     mean = probability @ states[:, 0]
     return Timed(float(probability @ (states[:, 0] - mean) ** 2 / mean), solved.seconds)
 
 
-def compare(work: str, circuit: cw.Circuit, box: Box, target: float, repeats: int) -> Row:
+def compare(
+    work: str, circuit: cw.Circuit, box: Box, solver: Solver, target: float, repeats: int
+) -> Row:
     first = timed(lambda: cw.solve(circuit))
     ours = timed(lambda: cw.solve(circuit), 3)
     megabytes = peak_megabytes()
-    theirs = min((scipy_fano(circuit, box) for _ in range(repeats)), key=lambda run: run.seconds)
+    runs = (scipy_fano(circuit, box, solver) for _ in range(repeats))
+    theirs = min(runs, key=lambda run: run.seconds)
     fano = ours.value.fano[circuit.species[0]]
+    states = math.prod(high - low + 1 for low, high in box)
     return Row(
         work,
-        f"spsolve, {math.prod(high - low + 1 for low, high in box):,} states",
+        f"{'spsolve' if solver is spsolve else 'sparse LU'}, {states:,} states",
         ours.seconds,
         theirs.seconds,
         target,
@@ -86,11 +95,13 @@ def compare(work: str, circuit: cw.Circuit, box: Box, target: float, repeats: in
 
 def tetr(volume: int) -> Row:
     circuit = cw.load("tetr").set(A=50, V=volume)
-    return compare(f"TetR at {volume:,} fL", circuit, TETR_BOXES[volume], 2, repeats=3)
+    return compare(f"TetR at {volume:,} fL", circuit, TETR_BOXES[volume], spsolve, 2, repeats=3)
 
 
 def three_species() -> Row:
-    return compare("Three species", cw.parse(THREE_SPECIES), THREE_SPECIES_BOX, 50, repeats=1)
+    return compare(
+        "Three species", cw.parse(THREE_SPECIES), THREE_SPECIES_BOX, symmetric_lu, 50, repeats=1
+    )
 
 
 def main() -> bool:
