@@ -162,15 +162,21 @@ def our_trial(work: Work) -> tuple[Trial, float, float]:
 
 
 def peer_trial(simulate: Simulator, work: Work) -> Trial | str:
-    brief = timed(lambda: simulate(work.batch_time / 10, 2, 1), 2, cpu_time)
-    if 10 * brief.seconds * FEWEST_BATCHES > MOST_PEER_SECONDS:
-        return f"{10 * brief.seconds * work.batches:8.3g}    too slow for its answer to be checked"
+    idle, brief = (
+        timed(partial(simulate, work.batch_time * share, 2, 1), clock=cpu_time).seconds
+        for share in (1e-6, 0.1)
+    )
+    idle = min(idle, brief)  # What a call costs by itself must not be scaled up.
+    batch = 10 * (brief - idle)
+    if batch * FEWEST_BATCHES > MOST_PEER_SECONDS and brief > 2 * idle:
+        return f"{batch * work.batches:8.3g}    too slow for its answer to be checked"
     batches = FEWEST_BATCHES
     while True:
         run = timed(partial(simulate, *work.shape(batches)), clock=cpu_time)
-        if run.seconds > PEER_SECONDS / 2 or batches == work.batches:
-            return from_counts(run.seconds * work.batches / batches, run.value)
-        batches = min(work.batches, math.ceil(batches * PEER_SECONDS / run.seconds))
+        busy, wanted = max(run.seconds - idle, 0.01), max(PEER_SECONDS, idle / 2)
+        if busy > wanted / 2 or batches == work.batches:
+            return from_counts(idle + busy * work.batches / batches, run.value)
+        batches = min(work.batches, 8 * batches, math.ceil(batches * wanted / busy))
 
 
 def peer_trials(peer: str) -> list[Trial | str]:
