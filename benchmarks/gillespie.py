@@ -2,7 +2,8 @@
 
 Our time is that of the whole `simulate` call, with the kernel already compiled. A peer's time
 leaves out its loading and compiling too. Each peer does as much of the work as it can in a second
-or two, and its time is scaled up to the whole. One-core times are CPU times.
+or two, and its time is scaled up to the whole. One-core times are CPU times. A machine's speed
+drifts, so the fastest peer and circuitwk then take turns, and the best time of each counts.
 
 All must agree on the mean and the variance of one species, within their sampling errors.
 """
@@ -24,6 +25,7 @@ from benchmarks.peers import PEERS, Model, Reaction, Simulator
 
 PEER_SECONDS, MOST_PEER_SECONDS = 1.5, 20.0
 FEWEST_BATCHES = 12
+TURNS = 4
 POINTS_IN_A_BATCH = 100
 STANDARD_ERRORS_ALLOWED = 5
 
@@ -192,6 +194,18 @@ def peer_trials(peer: str) -> list[Trial | str]:
     return trials
 
 
+def in_turns(work: Work, peer: str) -> tuple[float, float]:
+    """Our best time, and the peer's."""
+    call, simulate = our_call(work), PEERS[peer](work.model)
+    ours, theirs = math.inf, math.inf
+    call()
+    for _ in range(TURNS):
+        ours = min(ours, timed(call, clock=cpu_time).seconds)
+        if isinstance(trial := peer_trial(simulate, work), Trial):
+            theirs = min(theirs, trial.seconds)
+    return ours, theirs
+
+
 def against_peers(work: Work, peers: dict[str, Trial | str]) -> Row | None:
     ours, compile_seconds, megabytes = isolated(our_trial, work)
     print(f"{work.name}: seconds, then the mean and variance of '{work.model.observed}'")
@@ -202,10 +216,9 @@ def against_peers(work: Work, peers: dict[str, Trial | str]) -> Row | None:
         return None
     fastest = min(trials, key=lambda name: trials[name].seconds)
     agrees = all(trial.agrees_with(ours) for trial in trials.values())
-    theirs = trials[fastest].seconds
-    return Row(
-        work.name, fastest, ours.seconds, theirs, work.target, agrees, compile_seconds, megabytes
-    )
+    mine, theirs = isolated(in_turns, work, fastest)
+    mine, theirs = min(mine, ours.seconds), min(theirs, trials[fastest].seconds)
+    return Row(work.name, fastest, mine, theirs, work.target, agrees, compile_seconds, megabytes)
 
 
 def describe(trial: Trial, ours: Trial) -> str:

@@ -35,13 +35,25 @@ def test_powers():
 
 
 def test_the_generator_is_xoroshiro128_plus():
-    function, word = compiled(draws.one_to_two), 2**64 - 1
+    function, word = compiled(draws.random_word), 2**64 - 1
     a, b = stream = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9
     for _ in range(100):
         number, stream = function(tuple(map(np.uint64, stream)))
-        assert number == 1 + (a + b) % 2**52 / 2**52
+        assert number == (a + b) & word
         b ^= a
         a, b = ((a << 24 | a >> 40) ^ b ^ b << 16) & word, (b << 37 | b >> 27) & word
+
+
+def test_the_four_turns_of_a_word_are_jointly_uniform():
+    turn, to_number = compiled(draws.quarter_turn), compiled(draws.one_to_two)
+    cells = np.zeros((4,) * 4)
+    for word in np.random.PCG64(1).random_raw(10_000):
+        quarters = []
+        for _ in range(4):
+            quarters.append(int(4 * (to_number(word) - 1)))
+            word = np.uint64(turn(word))
+        cells[tuple(quarters)] += 1
+    assert stats.chisquare(cells.ravel()).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("mean", [0.01, 3.0, 2000.5])

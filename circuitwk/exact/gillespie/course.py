@@ -86,7 +86,8 @@ def simulate_course(
     kept = np.empty((len(names), runs, len(times))) if trajectories else None
     with np.errstate(all="ignore"):
         total = _gather((executor if runs > size else SERIAL).map(_run, tasks), runs, kept)
-        sd = np.sqrt(total.squares / max(runs - 1, 1))
+        sd = total.squares / max(runs - 1, 1)
+        np.sqrt(sd, out=sd)
     return TimeCourse(
         _circuit=circuit,
         seed=seed,
@@ -144,16 +145,21 @@ def _run(task: _Task) -> _Summary:
     if network.outputs:
         outputs = [setup.value(out.value, journey.states, task.times) for out in network.outputs]
         values = np.dstack([values, *outputs])
-    with np.errstate(all="ignore"):
-        distances = values - values[0]
-        offset = distances.mean(axis=0)
-        distances -= offset
-        squares = np.square(distances, out=distances).sum(axis=0)
-        mean = values[0] + offset
     rounded = frozenset(journey.events.rounded)
     return _Summary(
-        mean, squares, task.count, journey.firings, rounded, values if task.keep else None
+        *_moments(values), task.count, journey.firings, rounded, values if task.keep else None
     )
+
+
+@np.errstate(all="ignore")
+def _moments(values: Floats) -> tuple[Floats, Floats]:
+    """The mean over runs, and the sum of squared distances from it."""
+    distances = values - values[0]
+    if len(values) == 1:  # One long run can be large, and needs no further copies.
+        return values[0], distances[0]
+    offset = distances.mean(axis=0)
+    distances -= offset
+    return values[0] + offset, np.square(distances, out=distances).sum(axis=0)
 
 
 def _gather(parts: Iterator[_Summary], runs: int, kept: Floats | None) -> _Summary:

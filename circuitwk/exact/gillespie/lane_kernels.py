@@ -3,7 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from textwrap import indent
 
-from circuitwk.exact.gillespie.lane_steps import firing_lines, rate_lines, source, summing_chains
+from circuitwk.exact.gillespie.lane_steps import (
+    conserved_lines,
+    firing_lines,
+    rate_lines,
+    source,
+    summing_chains,
+)
 from circuitwk.exact.gillespie.program import Program
 from circuitwk.model.expression import Call, Count, Expr, Param, walk
 from circuitwk.model.shapes import slot
@@ -23,6 +29,7 @@ def kernel(state, streams, c, sums, steps, sampled):
         phase = np.int64(words[0, 0]) % TURN
         for _ in range(steps):
             phase = (phase + GOLDEN_STEP) & (TURN - 1)
+            word, stream = random_word(stream)
             for part in range(state.shape[2] // LANES):
 {load}
 {rates}
@@ -41,8 +48,8 @@ def kernel(state, streams, c, sums, steps, sampled):
                     add_to(totals, ELAPSED * PARTS + part, weight)
 {integrate}
 
-                number, stream = one_to_two(stream)
-                pick = fma(number, total, negative(total))
+                pick = fma(one_to_two(word), total, negative(total))
+                word = quarter_turn(word)
 {fire}
 {store}
         store(words, 0, stream[0])
@@ -66,13 +73,12 @@ def kernel(state, streams, c, clocks, times, out, steps):
             number, stream = uniform(stream)
             logarithm = log_of_positive(number)
 {rates}
-            if not (trusted and everywhere({usual})):
+            time = time - logarithm / total
+            if anywhere((time >= due) | (({usual} & trusted) ^ True)):
                 faulty = not everywhere({signs} | (halted > 0.0))
                 if faulty:
                     break
-
-            time = time - logarithm / total
-            if anywhere(time >= due):
+                if anywhere(time >= due):
 {record}
 
             # In a run that has halted, the pick is infinite and no reaction fires.
@@ -108,7 +114,7 @@ def lane_kernel(program: Program, notes: Sequence[str] = ()) -> str:
     constants, usual, signs = _checks(program)
     parts = {
         "constants": _block(1, constants),
-        "load": _block(outer, [f"x{i} = load(x, {at(i)})" for i in rows]),
+        "load": _block(outer, [f"x{i} = load(x, {at(i)})" for i in rows], conserved_lines(program)),
         "rates": _block(inner, rate_lines(program, chains, notes)),
         "usual": usual,
         "signs": signs,
@@ -178,6 +184,6 @@ def _course_parts(watches: Sequence[str], store_counts: Sequence[str]) -> dict[s
     watch = [f"changed = ({changed}) & (halted == 0.0)", "if anywhere(changed):"]
     return {
         "load_watches": _block(2, [f"watched{k} = {value}" for k, value in enumerate(watches)]),
-        "record": _block(4, record),
+        "record": _block(5, record),
         "watch": f"{_block(3, watch)}\n{_block(4, halt, record)}" if watches else "",
     }

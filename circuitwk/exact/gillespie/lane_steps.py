@@ -1,7 +1,7 @@
 """The lines of one step of a lane kernel: the rates, their running sums, and the firing."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from circuitwk.exact.gillespie.notation import lane_source
@@ -31,10 +31,10 @@ def _summing_order(program: Program) -> list[int]:
     left, order = list(range(len(slow))), []
     last: dict[int, int] = {}
     while left:
-        _, _, j = min((slow[j], len(_differences(last, program.changes[j])), j) for j in left)
+        _, _, j = min((slow[j], len(_differences(last, program.free_changes[j])), j) for j in left)
         left.remove(j)
         order.append(j)
-        last = program.changes[j]
+        last = program.free_changes[j]
     return order
 
 
@@ -75,10 +75,10 @@ def firing_lines(program: Program, chains: Chains) -> Iterator[str]:
     """Each reaction adds what its change has over the next one's, so the later ones cancel."""
     yield "# The reaction that fires is the first whose running sum lies above the pick."
     order = [j for chain in chains for j in chain]
-    following = {j: program.changes[after] for j, after in pairwise(order)}
+    following = {j: program.free_changes[after] for j, after in pairwise(order)}
     for chain in chains:
         for j in chain:
-            change, after = program.changes[j], following.get(j, {})
+            change, after = program.free_changes[j], following.get(j, {})
             yield f"reached{j} = pick < sum{j}"
             for i in _differences(change, after):
                 step = change.get(i, 0) - after.get(i, 0)
@@ -94,6 +94,17 @@ def firing_lines(program: Program, chains: Chains) -> Iterator[str]:
         if rows.burst.kind == "poisson":
             size = f"poisson(where(fires, number, 0.0), x{rows.row}, x{rows.row + 1})"
         yield f"{count} = where(fires, {count} + {size}, {count})"
+    for i, others in program.followers.items():
+        yield f"x{i} = conserved{i} - ({_weighted(others)})"
+
+
+def conserved_lines(program: Program) -> Iterator[str]:
+    for i, others in program.followers.items():
+        yield f"conserved{i} = x{i} + {_weighted(others)}"
+
+
+def _weighted(weights: Mapping[int, int]) -> str:
+    return " + ".join(f"{weight}.0 * " * (weight != 1) + f"x{i}" for i, weight in weights.items())
 
 
 def _differences(one: dict[int, int], other: dict[int, int]) -> list[int]:

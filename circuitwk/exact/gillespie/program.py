@@ -6,6 +6,7 @@ from functools import cached_property
 
 from circuitwk.exact.gillespie.laws import worth_tables
 from circuitwk.exact.gillespie.triggers import Trigger, read_trigger
+from circuitwk.model.conservation import conservation_laws
 from circuitwk.model.expression import (
     ZERO,
     Call,
@@ -73,6 +74,28 @@ class Program:
         return tuple(
             {self.index[name]: step for name, step in reaction.change.items()}
             for reaction in self.network.reactions
+        )
+
+    @cached_property
+    def followers(self) -> Mapping[int, Mapping[int, int]]:
+        """Species that are cheaper to get from a conserved total, with the others' weights in it.
+
+        Only a time course can keep the totals in registers from one step to the next.
+        """
+        found = {}
+        for law in conservation_laws(self.network) if self.timed else ():
+            others = {row: weight for row, weight in law.weights.items() if row != law.dependent}
+            changed = sum(law.dependent in change for change in self.changes)
+            if law.weights[law.dependent] == 1 and 0 < len(others) < changed:
+                found[law.dependent] = others
+        return found
+
+    @cached_property
+    def free_changes(self) -> tuple[dict[int, int], ...]:
+        """The changes, without those of the followers."""
+        return tuple(
+            {row: step for row, step in change.items() if row not in self.followers}
+            for change in self.changes
         )
 
     @cached_property

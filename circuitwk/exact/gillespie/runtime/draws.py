@@ -13,23 +13,39 @@ from circuitwk.exact.gillespie.runtime.lanes import (
     where,
 )
 
-BY_16, BY_24, BY_27, BY_37, BY_40 = np.array([16, 24, 27, 37, 40], dtype=np.uint64)
+BY_16, BY_24, BY_27, BY_37, BY_40, BY_48 = np.array([16, 24, 27, 37, 40, 48], dtype=np.uint64)
 
 
 @inlined
-def one_to_two(stream: Value) -> tuple[Value, Value]:
-    """A number from 1 up to 2, and the generator's next state."""
+def random_word(stream: Value) -> tuple[Value, Value]:
+    """64 random bits, and the generator's next state."""
     a, b = stream
-    number = as_real(((a + b) & MANTISSA) | ONE_BITS)
+    word = a + b
     b = b ^ a
-    return number, (((a << BY_24) | (a >> BY_40)) ^ b ^ (b << BY_16), (b << BY_37) | (b >> BY_27))
+    return word, (((a << BY_24) | (a >> BY_40)) ^ b ^ (b << BY_16), (b << BY_37) | (b >> BY_27))
+
+
+@inlined
+def one_to_two(word: Value) -> Value:
+    """A number from 1 up to 2."""
+    return as_real((word & MANTISSA) | ONE_BITS)
+
+
+@inlined
+def quarter_turn(word: Value) -> Value:
+    """The word rotated, so that it can serve four runs.
+
+    Each run sees numbers that are uniform in all 52 bits. The leading 16 bits are its own, so the
+    numbers of two runs have a correlation of at most 2^-16.
+    """
+    return (word << BY_16) | (word >> BY_48)
 
 
 @inlined
 def uniform(stream: Value) -> tuple[Value, Value]:
     """A number strictly between 0 and 1, and the generator's next state."""
-    number, stream = one_to_two(stream)
-    return number - (1.0 - 2.0**-53), stream
+    word, stream = random_word(stream)
+    return one_to_two(word) - (1.0 - 2.0**-53), stream
 
 
 @inlined

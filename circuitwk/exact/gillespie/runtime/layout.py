@@ -19,7 +19,9 @@ SOUND = -1
 # A long run averages over the steps at which a phase, which turns by the golden ratio, is below a
 # share of TURN. Unlike every n-th step, these cannot fall in with a cycle of reactions.
 TURN, GOLDEN_STEP = 2**32, 2654435769
-LANES, PARTS = 8, 4  # A group of a long run is advanced in so many parts of so many lanes.
+# A group of a long run is advanced in so many parts of so many lanes. One random word serves all
+# the parts, and has room for no more than four.
+LANES, PARTS = 8, 4
 TABLE_LENGTH = 8192  # A table of a rate law covers the counts below this.
 LARGEST_WHOLE_POWER = 31
 

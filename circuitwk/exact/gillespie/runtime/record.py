@@ -1,9 +1,8 @@
 """What a time course does on the rare steps that pass an output time or a stop."""
 
 import numpy as np
-from numba import njit
 
-from circuitwk.exact.gillespie.runtime.lanes import INNER
+from circuitwk.exact.gillespie.runtime.lanes import inlined
 from circuitwk.exact.gillespie.runtime.layout import (
     ARRIVAL,
     DUE,
@@ -15,7 +14,7 @@ from circuitwk.exact.gillespie.runtime.layout import (
 )
 
 
-@njit(**INNER)
+@inlined  # Around a call, the kernel would keep its lanes in memory and not in registers.
 def record(
     state: np.ndarray, clock: np.ndarray, times: np.ndarray, out: np.ndarray, firings: int
 ) -> bool:
