@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -127,6 +128,39 @@ def test_an_unrelated_file_is_left_alone(poisson, out, content):
     with pytest.raises(cw.InputError, match="not the output of a sweep"):
         cw.sweep(poisson, GRID, out=out)
     assert out.read_bytes() == content
+
+
+def test_a_spreadsheets_copy_is_resumed(poisson, out):
+    whole = cw.sweep(poisson, GRID, out=out)
+    header, *rows = out.read_text().splitlines()
+    lines = [header, *rows[8::-1], "," * header.count(","), ""]
+    out.write_bytes("\r\n".join(lines).encode("utf-8-sig"))
+    again = cw.sweep(poisson, GRID, out=out)
+    assert again.resumed == 9
+    assert but_resumed(again) == but_resumed(whole)
+
+
+@pytest.mark.parametrize(
+    ("saved", "words"),
+    [
+        (lambda text: text.replace(",", ";").encode(), "saved again"),
+        (lambda text: text.encode("utf-16"), "saved again"),
+        (lambda text: re.sub(r"(\.\d\d)\d+", r"\1", text).encode(), "line 2 .* rounded"),
+    ],
+    ids=["semicolons", "utf-16", "two decimals"],
+)
+def test_a_spoilt_copy_is_refused_with_its_cause(tetr, out, saved, words):
+    cw.sweep(tetr, {"A": [5, 50]}, out=out)
+    out.write_bytes(before := saved(out.read_text()))
+    with pytest.raises(cw.InputError, match=words):
+        cw.sweep(tetr, {"A": [5, 50]}, out=out)
+    assert out.read_bytes() == before
+
+
+def test_a_target_that_moves_with_a_cascade_is_resumed(out):
+    circuit = cw.load("cascade").with_roles(target="u")
+    cw.sweep(circuit, {"N": [1, 4]}, out=out)
+    assert cw.sweep(circuit, {"N": [1, 4]}, out=out).resumed == 2
 
 
 def test_a_repeated_row_is_refused(poisson, out):

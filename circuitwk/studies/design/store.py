@@ -7,15 +7,18 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, get_args
 
+from circuitwk.model.printing import format_number
+from circuitwk.studies.design.results import Status
 from circuitwk.studies.design.table import Record, Table
 from circuitwk.support.errors import InputError
 from circuitwk.support.files import csv_text
 
-_STATUSES = ("ok", "jumped", "unstable", "failed")
 _LONGEST_LINE = 1 << 24
 _ELSEWHERE = "Write to another file, or delete this one to start afresh."
+_ROUNDING = 1e-4
+"""Spreadsheets keep about ten digits unless told to show fewer, and reports print four."""
 
 
 def csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:
@@ -48,14 +51,13 @@ class Store:
             self._write(header)
             return seed
         if _fields(first) != _fields(header) or not first.endswith(b"\n"):
-            foreign = _fields(first)[-1:] != ["sweep"]
-            raise self._refusal("is not the output of a sweep") if foreign else self._other_sweep()
+            raise self._wrong_header(first)
         whole = len(first)
         for number, line in enumerate(lines, start=2):
             if not line.endswith(b"\n") and len(line) < _LONGEST_LINE:
                 self._file.truncate(whole)  # a kill came in the middle of a write
                 break
-            if line.strip():
+            if line.strip(b", \t\r\n"):  # a spreadsheet writes an empty row as commas
                 seed = self._take(_fields(line), number, seed)
             whole += len(line)
         return seed
@@ -87,6 +89,12 @@ class Store:
                 f"Line {number:,} of '{self._path}' is damaged or repeats another.",
                 remedy="Delete that line, and the sweep will work it out again.",
             )
+        if not self._consistent(record):
+            raise InputError(
+                f"The numbers on line {number:,} of '{self._path}' contradict each other, as they "
+                "do when a spreadsheet has rounded them or sorted only some columns.",
+                remedy=f"Delete the changed lines, to have them worked out again. {_ELSEWHERE}",
+            )
         if seed is not None and stored != seed:
             raise InputError(
                 f"'{self._path}' holds rows that were made with the seed {stored}, not {seed}.",
@@ -99,12 +107,36 @@ class Store:
         table = self._table
         return (
             not table.finished[point]
-            and record["status"] in _STATUSES
+            and record["status"] in get_args(Status)
             and all(
                 math.isclose(record[table.axis_columns[name]], value, rel_tol=1e-6)
                 for name, value in table.plan.at(point).items()
             )
         )
+
+    def _consistent(self, record: Record) -> bool:
+        """Whether the cells that follow from others still do."""
+        found = []
+        for name in self._table.plan.species:
+            mean, fano = record[f"steady_state.{name}"], record[f"linear.fano.{name}"]
+            if not _agree(fano, record[f"linear.variance.{name}"] / mean if mean else math.inf):
+                return False
+            found.append((mean, fano))
+        # The target is any of them: the last stage of a cascade changes with its length.
+        own = record.get("mean", math.nan), record.get("fano", math.nan)
+        return any(all(map(_agree, own, each)) for each in found)
+
+    def _wrong_header(self, first: bytes) -> InputError:
+        start = (first + self._file.read(_LONGEST_LINE)).replace(b"\0", b"")  # as in UTF-16
+        if self._table.plan.fingerprint.encode() in start:
+            return InputError(
+                f"'{self._path}' holds this sweep, but it has been saved again with other columns, "
+                "separators, line ends or encoding, so it is left as it is.",
+                remedy="To resume, save it as UTF-8 CSV with commas, and with its own header as "
+                f"the first line. {_ELSEWHERE}",
+            )
+        foreign = _fields(first)[-1:] != ["sweep"]
+        return self._refusal("is not the output of a sweep") if foreign else self._other_sweep()
 
     def _other_sweep(self) -> InputError:
         return self._refusal("holds a sweep of another circuit, grid, solver or version")
@@ -143,6 +175,10 @@ def _lock(file: IO[bytes], path: Path) -> None:
                 ) from None
 
 
+def _agree(first: float, second: float) -> bool:
+    return math.isnan(first + second) or math.isclose(first, second, rel_tol=_ROUNDING)
+
+
 def _fields(line: bytes) -> list[str]:
     try:
         return next(csv.reader([line.decode("utf-8-sig").rstrip("\r\n")]), [])
@@ -154,4 +190,4 @@ def _cell(value: Any) -> str:
     """Numbers to their last digit, whole ones without a point, and nothing for the undefined."""
     if isinstance(value, str):
         return csv_text(value)
-    return repr(float(value)).removesuffix(".0") if math.isfinite(value) else ""
+    return format_number(value) if math.isfinite(value) else ""
