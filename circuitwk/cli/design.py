@@ -23,7 +23,7 @@ def sweep(
     ] = None,
     exact: Annotated[
         str,
-        typer.Option(metavar="none|cme|ssa|auto", help="An exact solver to run at each point too."),
+        options.choice("none|cme|ssa|auto", "An exact solver to run at each point too."),
     ] = "none",
     out: Annotated[
         str | None,
@@ -73,13 +73,11 @@ def optimize(
     ] = None,
     goal: Annotated[
         str,
-        typer.Option(
-            metavar="fano|match", help="The least Fano factor, or the gain of the optimal filter."
-        ),
+        options.choice("fano|match", "The least Fano factor, or the gain of the optimal filter."),
     ] = "fano",
     exact: Annotated[
         str,
-        typer.Option(metavar="none|cme", help="Judge by the linear theory or the master equation."),
+        options.choice("none|cme", "Judge by the linear theory or the master equation."),
     ] = "none",
     hold_mean: Annotated[
         bool, typer.Option("--hold-mean", help="Keep the target's mean where it is.")

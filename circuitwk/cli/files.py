@@ -46,7 +46,7 @@ def generate(
     volume: options.Volume = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write a readable solver module that runs without circuitwk.
+    """Write a circuit's solver as a stand-alone Python module.
 
     \b
     Example:

@@ -47,7 +47,7 @@ File = Annotated[
     str,
     typer.Argument(
         metavar="FILE",
-        help="A .cwk, SBML or Antimony file, or the name of an example.",
+        help="An example's name, or a path: .cwk, SBML or Antimony.",
         autocompletion=_complete_file,
         show_default=False,
     ),

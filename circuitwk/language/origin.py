@@ -1,6 +1,6 @@
 """What stands behind a circuit that was read from text, and makes its changed copies."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,9 @@ from circuitwk.language.builder import build
 from circuitwk.language.program import Program
 from circuitwk.language.terms import NEEDS_VOLUME
 from circuitwk.language.text import spelling, tidy
-from circuitwk.language.typed import Typed, read_value
+from circuitwk.language.typed import Typed, read_value, typed_name
 from circuitwk.language.units import Unit, read_unit
-from circuitwk.language.values import Amount, Scale, Settings, scale_of
+from circuitwk.language.values import VOLUME, Amount, Scale, Settings, scale_of
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import InputError, did_you_mean
 
@@ -110,7 +110,7 @@ class TextOrigin:
         if given in plan.visible:
             return given, plan.formulas.rules[given].scale
         names = [*plan.visible, *network.visible, *network.aliases]
-        key = spelling(tidy(str(given)).strip())
+        key = typed_name(str(given))
         name = next((name for name in names if spelling(name) == key), None)
         if name is None:
             listed = ", ".join(plan.visible[:12]) + ", …" * (len(plan.visible) > 12)
@@ -169,10 +169,14 @@ class TextOrigin:
             raise InputError(f"{message} {first.message}", first.location, remedy) from None
 
 
+def origin_of(circuit: Circuit) -> TextOrigin:
+    assert isinstance(circuit._origin, TextOrigin)
+    return circuit._origin
+
+
 def declared_value(circuit: Circuit, name: str, text: str | float) -> float:
     """A typed value as the number that `set` takes for this parameter or species."""
-    origin = circuit._origin
-    assert isinstance(origin, TextOrigin)
+    origin = origin_of(circuit)
     name, declared = origin.find(name)
     amount = origin.amount(name, declared, read_value(text, f"'{name}'"))
     if amount.scale is declared:
@@ -182,8 +186,18 @@ def declared_value(circuit: Circuit, name: str, text: str | float) -> float:
 
 
 def included_files(circuit: Circuit) -> tuple[str, ...]:
-    assert isinstance(circuit._origin, TextOrigin)
-    return tuple(circuit._origin.program.included)
+    return tuple(origin_of(circuit).program.included)
+
+
+def values_set(circuit: Circuit, leaving_out: Collection[str] = ()) -> list[str]:
+    """Each parameter, start or volume that has been set, as in "A = 50 ng/mL"."""
+    made = origin_of(circuit).settings
+    units = {name: each.scale.unit.text for name, each in made.items() if each.scale.unit}
+    return [
+        f"{'volume' if name == VOLUME else name} = {each.number:.15g} {units.get(name, '')}".strip()
+        for name, each in made.items()
+        if name not in leaving_out
+    ]
 
 
 def read_time(circuit: Circuit, text: str | float) -> float:

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from circuitwk.language.origin import TextOrigin
+from circuitwk.language.origin import origin_of
 from circuitwk.language.parser import Source, parse_document
 from circuitwk.language.problems import Problems
 from circuitwk.language.syntax import Declaration, Heading, Statement
@@ -19,8 +19,7 @@ _MARK = re.compile(rf"{STRING}|[(),\n]|\Z")
 
 def current_text(circuit: Circuit) -> str:
     """Text that gives this circuit, with its settings and roles. Comments and layout are kept."""
-    origin, text = circuit._origin, circuit.text
-    assert isinstance(origin, TextOrigin)
+    origin, text = origin_of(circuit), circuit.text
     values = {name: f" = {_written(amount)}" for name, amount in origin.settings.items()}
     headings = {"target": circuit._target, "mediator": circuit._mediator}
     if values.pop(VOLUME, None):

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from circuitwk.language import limits
-from circuitwk.language.text import SUPERSCRIPTS, plain_signs, tidy
+from circuitwk.language.text import SUPERSCRIPTS, plain_signs, spelling, tidy
 from circuitwk.language.units import Unit, read_unit
 from circuitwk.support.errors import InputError
 
@@ -31,6 +31,11 @@ class Typed(NamedTuple):
             return float(Fraction(repr(self.number)) * self.unit.size / unit.size)
         except OverflowError:
             raise InputError(f"This value is too large to be put in [{unit.text}].") from None
+
+
+def typed_name(text: str) -> str:
+    """A name as it was typed, in the spelling by which it is looked up."""
+    return spelling(tidy(text).strip())
 
 
 def read_value(value: Any, what: str) -> Typed:

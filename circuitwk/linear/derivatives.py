@@ -148,7 +148,6 @@ class _Translation:
 
     def __init__(self) -> None:
         self._meaning: dict[Any, Expr] = {}
-        self._sums: dict[Any, Call] = {}
 
     def gradient(self, expr: Expr) -> dict[str, Expr]:
         terms: dict[str, list[Expr]] = {}

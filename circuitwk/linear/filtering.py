@@ -95,12 +95,12 @@ def _figures(point: FixedPoint, pair: Pair, target: str, mediator: str) -> Figur
         return figures | dict.fromkeys(("burst_ratio", "gain", "gain_opt"), reason)
     figures["burst_ratio"] = held if variance is None else _burst_ratio(point, pair)
     figures["gain"] = response[0, 1]
-    figures["gain_opt"] = _best_gain(pair, target, mediator)
+    figures["gain_opt"] = _matching_gain(pair, target, mediator)
     return figures
 
 
 def _burst_ratio(point: FixedPoint, pair: Pair) -> float | str:
-    """P_s(0) / P_n(0), with the noise terms off."""
+    """Signal over noise at ω = 0, counting only the reactions' own noise."""
     response, weights = pair.static
     noise, equations = pair.noise, point.equations
     if equations.kinetics.network.noise:
@@ -112,7 +112,7 @@ def _burst_ratio(point: FixedPoint, pair: Pair) -> float | str:
     return max(signal, 0.0) / background * (response[1, 0] / response[0, 0]) ** 2
 
 
-def _best_gain(pair: Pair, target: str, mediator: str) -> float | str:
+def _matching_gain(pair: Pair, target: str, mediator: str) -> float | str:
     """The effective G_rp(0) for which H(0) = H_opt(0)."""
     (own, _), (sensing, decay) = pair.static[0]
     best = pair.estimator

@@ -7,17 +7,13 @@ from typing import Any
 import numpy as np
 
 from circuitwk.linear.derivatives import gradient, hill_slope
-from circuitwk.model.evaluate import OPERATIONS
+from circuitwk.model.evaluate import CONTINUOUS
 from circuitwk.model.expression import ZERO, Call, Count, Expr, Number, Param, add, call, walk
 from circuitwk.model.printing import COMPARISONS
 from circuitwk.model.shapes import Shape, slot
 from circuitwk.support.frozen import Floats
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **OPERATIONS,
-    "falling": np.power,
-    "hill_slope": hill_slope,
-}
+_OPERATIONS: dict[str, Callable[..., Any]] = {**CONTINUOUS, "hill_slope": hill_slope}
 _PAIRS = {"add": np.add, "mul": np.multiply}
 _ZERO_AT_ZERO = ("div", "falling", "neg", "abs", "sqrt", "sin", "tanh", "step", "floor", "ceil")
 

@@ -10,7 +10,7 @@ from circuitwk.linear.equations import Region
 from circuitwk.linear.fixed_point import FixedPoint
 from circuitwk.linear.kinetics import Kinetics
 from circuitwk.model import graph
-from circuitwk.model.conservation import conservation_laws
+from circuitwk.model.conservation import named_laws
 from circuitwk.model.network import Network
 from circuitwk.support.frozen import Floats
 
@@ -72,7 +72,7 @@ def _through_partner(
     network: Network, slopes: list[tuple[int, str, int]], target: str | None
 ) -> Iterator[tuple[int, str, int]]:
     """A bound promoter acts on transcription too, since there is that much less of the free one."""
-    for law in network.derived(_visible_laws):
+    for law in network.derived(named_laws):
         if target is not None and target in law and len(law) == 2:
             (partner,) = set(law) - {target}
             opposed = -1 if law[partner] * law[target] > 0 else 1
@@ -87,16 +87,11 @@ def typical_slopes(region: Region, extent: Floats | None) -> Floats:
     return region.equations.slopes(np.maximum(counts, 1.0))
 
 
-def _visible_laws(network: Network) -> list[dict[str, int]]:
-    laws = conservation_laws(network)
-    return [{network.names[k]: weight for k, weight in law.weights.items()} for law in laws]
-
-
 def feedback(wires: Wiring, region: Region) -> graph.Feedback:
     network = region.equations.kinetics.network
     laws = tuple(
         graph.Conserved(law, float(sum(w * region.start[network.index[n]] for n, w in law.items())))
-        for law in network.derived(_visible_laws)
+        for law in network.derived(named_laws)
     )
     return graph.Feedback(
         influences=wires.influences,

@@ -48,3 +48,9 @@ def conservation_laws(
         weights = {order[place]: int(weight * scale) for place, weight in law.items()}
         found.append(ConservationLaw(dict(sorted(weights.items())), order[free]))
     return tuple(found)
+
+
+def named_laws(network: Network) -> list[dict[str, int]]:
+    """The weights of each of the whole network's laws, by species name."""
+    laws = conservation_laws(network)
+    return [{network.names[k]: weight for k, weight in law.weights.items()} for law in laws]

@@ -74,7 +74,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "repress": repress,
     "logistic": logistic,
 }
-_CONTINUOUS: dict[str, Callable[..., Any]] = {**OPERATIONS, "falling": np.power}
+CONTINUOUS: dict[str, Callable[..., Any]] = {**OPERATIONS, "falling": np.power}
 
 
 def evaluate(
@@ -90,7 +90,7 @@ def evaluate(
     `continuous` reads mass action as the rate equations do. An expression with no count in it
     gives a single number.
     """
-    operations = _CONTINUOUS if continuous else OPERATIONS
+    operations = CONTINUOUS if continuous else OPERATIONS
     state = counts or {}
 
     def visit(node: Expr) -> Any:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from circuitwk.model.circuit import Circuit
-from circuitwk.model.conservation import conservation_laws
+from circuitwk.model.conservation import named_laws
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import parameters_in
 from circuitwk.model.graph import Conserved
@@ -36,8 +36,7 @@ def check(circuit: Circuit) -> Listing:
         *(burst.mean for reaction in network.reactions for burst in reaction.bursts),
     ]
     laws = []
-    for law in conservation_laws(network):
-        weights = {network.names[place]: weight for place, weight in law.weights.items()}
+    for weights in network.derived(named_laws):
         total = math.fsum(weight * start[name] for name, weight in weights.items())
         laws.append(Conserved(weights, total))
     return Listing(

@@ -20,7 +20,7 @@ R = TypeVar("R")
 _MOST_WORKERS = 1024
 
 
-def worker_count(workers: int | None) -> int:
+def _worker_count(workers: int | None) -> int:
     """The number asked for, or else the number of cores that this process may use."""
     if workers is not None:
         return min(arguments.whole("workers", workers), _MOST_WORKERS)
@@ -31,7 +31,7 @@ def worker_count(workers: int | None) -> int:
 
 def for_kernels(workers: int | None, client: Any = None) -> Executor:
     """Where to run compiled kernels. They release the GIL, so on this machine threads will do."""
-    count = worker_count(workers)
+    count = _worker_count(workers)
     if client is not None:
         return Cluster(client)
     return SERIAL if count == 1 else Threads(count)
@@ -39,7 +39,7 @@ def for_kernels(workers: int | None, client: Any = None) -> Executor:
 
 def for_python(workers: int | None, client: Any = None) -> Executor:
     """Where to run work that holds the GIL, and so needs a process for each core."""
-    count = worker_count(workers)
+    count = _worker_count(workers)
     return Processes(count) if client is None else Cluster(client)
 
 

@@ -29,7 +29,7 @@ def draw(figure: Figure) -> Iterator[Value]:
         dose = match.best["A"]
         gain.scatter(dose, -defined(defined(match.analysis.filter).gain), color=colour)
         noise.scatter(dose, match.fano, color=colour)
-        yield Value(f"B = {burst}: A with the optimal gain", dose, PRINTED_DOSES.get(burst, ""))
+        yield Value(f"B = {burst}: A with the matching gain", dose, PRINTED_DOSES.get(burst, ""))
         least, printed = best_dose(tetr).best["A"], "54" if burst == 10 else ""
         yield Value(f"B = {burst}: A with the least linear Fano factor", least, printed)
 

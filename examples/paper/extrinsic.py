@@ -47,7 +47,7 @@ def draw(figure: Figure) -> Iterator[Value]:
         axes.scatter(match.best["A"], match.fano, color=colour, zorder=3)
 
         case, loop = f"c_r = {c_r}, c_p = {c_p}", defined(match.analysis.filter)
-        yield Value(f"{case}: A with the optimal gain", match.best["A"], str(BEST_DOSE))
+        yield Value(f"{case}: A with the matching gain", match.best["A"], str(BEST_DOSE))
         yield Value(f"{case}: optimum", defined(loop.fano_wk), f"{first_order(circuit):.4f}")
         linear_fano = defined(cw.analyze(circuit.set(A=BEST_DOSE), exact="none").linear).fano["r"]
         yield Value(f"{case}: linear Fano factor at A = {BEST_DOSE}", defined(linear_fano))

@@ -92,7 +92,7 @@ def test_holding_the_mean_with_one_parameter_says_why_nothing_moved(tetr):
 def test_a_goal_out_of_reach_is_not_called_converged(tetr):
     found = cw.optimize(tetr, {"A": (10, 30)}, goal="match")
     assert (found.converged, found.on_bounds) == (False, {"A": "high"})
-    assert "No point was found with the best gain" in found.warnings[0]
+    assert "No point was found with the matching gain" in found.warnings[0]
 
 
 def test_a_search_that_is_cut_off_says_so(tetr):
@@ -124,7 +124,7 @@ def test_points_with_too_many_states_never_count(tetr, monkeypatch):
 def test_questions_with_no_answer(poisson, tetr):
     with pytest.raises(cw.NoAnswerError, match="No point"):
         cw.optimize(poisson.set(g=0), {"k": (1, 2)}, starts=1)
-    with pytest.raises(cw.NoAnswerError, match="no best gain"):
+    with pytest.raises(cw.NoAnswerError, match="no matching gain"):
         cw.optimize(poisson, {"k": (1, 2)}, goal="match")
     with pytest.raises(cw.InputError, match="N=1:10:10"):
         cw.optimize(cw.load("cascade"), {"N": (1, 10)})

@@ -47,7 +47,7 @@ def drawn(monkeypatch, capsys, tmp_path):
     ("name", "expected"),
     [
         ("filters", {"linear Fano factor at A = 54": 0.4973, "Wiener-Kolmogorov optimum": 0.4633}),
-        ("doses", {"B = 10: A with the optimal gain": 51.84}),
+        ("doses", {"B = 10: A with the matching gain": 51.84}),
         ("volumes", {"B = 10: that Fano factor": 0.5197}),
         ("steps", {"Fano factor at Gamma_0 = 1000": 0.4830}),
         ("cascade", {"N = 3: B_eff": 2.5, "N = 3: optimum with the fastest stages": 0.6967}),

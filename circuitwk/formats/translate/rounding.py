@@ -64,10 +64,6 @@ class Rounding:
 
     @cached_property
     def _laws(self) -> list[dict[str, int]]:
-        from circuitwk.model.conservation import conservation_laws  # loads SymPy
+        from circuitwk.model.conservation import named_laws  # loads SymPy
 
-        names = self._network.names
-        return [
-            {names[position]: weight for position, weight in law.weights.items()}
-            for law in conservation_laws(self._network)
-        ]
+        return named_laws(self._network)

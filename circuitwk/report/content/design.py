@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from circuitwk.report.document import Document, Table, document, section, table
+from circuitwk.studies.comparison import SOLVER_NAMES
 from circuitwk.studies.design.results import Axis, Bounds, Optimization, Point, Sweep
 from circuitwk.support.words import UNDEFINED, counted, figure, listed, percent, short
 
@@ -12,15 +13,14 @@ _MOST_ROWS = 130
 _SAMPLED_ROWS = 41
 _MOST_SPECIES = 3
 _WIDTH = 80
-_SPARE_COLUMNS = (("Gain", "Best gain"), ("Exact mean",), ("Optimum",))
+_SPARE_COLUMNS = (("Gain", "Matching gain"), ("Exact mean",), ("Optimum",))
 """These give way, in turn, before a number is broken across lines."""
 _NOTABLE_SHIFT = 0.1
 _SAME = 1e-9
 _METHODS = {
     "none": "the linear theory",
     "linear": "the linear theory",
-    "cme": "the master equation",
-    "ssa": "Gillespie simulation",
+    **SOLVER_NAMES,
     "auto": "whichever exact solver is quick",
 }
 
@@ -120,7 +120,7 @@ def _quantities(sweep: Sweep) -> dict[str, str]:
         return {heading: name for heading, name in found.items() if name in sweep.columns}
     found = {"Mean": "mean", "Fano": "fano", "Optimum": "fano_wk"}
     if not exact:
-        return found | {"Gain": "gain", "Best gain": "gain_opt"}
+        return found | {"Gain": "gain", "Matching gain": "gain_opt"}
     found |= {"Exact mean": "exact_mean", "Exact Fano": "exact_fano"}
     return found if sweep.exact == "cme" else found | {"±": "exact_fano_error"}
 
@@ -141,10 +141,10 @@ def describe_optimization(result: Optimization) -> Document:
     numbers = [
         ("Fano factor", start.fano, result.fano),
         ("Mean (molecules)", start.mean, result.mean),
-        ("Wiener-Kolmogorov optimum", start.fano_wk, result.fano_wk),
-        ("Gain / best gain", _gain_ratio(start), _gain_ratio(result.searches[0].path[-1])),
+        ("Wiener–Kolmogorov optimum", start.fano_wk, result.fano_wk),
+        ("Gain / matching gain", _gain_ratio(start), _gain_ratio(result.searches[0].path[-1])),
         ("Linear Fano factor", None, found.fano if found and result.method == "cme" else None),
-        ("Lestas-Vinnicombe-Paulsson bound", None, result.fano_lvp),
+        ("Lestas–Vinnicombe–Paulsson bound", None, result.fano_lvp),
     ]
     rows = (
         (name, "" if before is None else figure(before, 5), figure(after, 5))

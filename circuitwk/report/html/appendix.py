@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from circuitwk.language import values_set
 from circuitwk.report.content.circuit import parameters, time_unit
 from circuitwk.report.document import Section, section, table
-from circuitwk.report.plots.sheet import values_set
 from circuitwk.studies.results import Analysis
 from circuitwk.support.words import figure
 

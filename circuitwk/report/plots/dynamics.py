@@ -1,29 +1,21 @@
 """Panels on the rate equations: the G-matrix, and the orbit of an oscillator."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
 from matplotlib.ticker import FuncFormatter
-from scipy.integrate import BDF
 
 from circuitwk import linear
-from circuitwk.linear.equations import Equations
 from circuitwk.model.circuit import Circuit
 from circuitwk.report.content.exact import roles_first
 from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import Panel
-from circuitwk.support.frozen import Floats
-from circuitwk.support.progress import checkpoint
 
 _MOST_LABELS = 26
 _MATRIX_SIZES = range(6, 501)
 _SIGNED = LinearSegmentedColormap.from_list("signed", [style.RED, "#f4f4f4", style.BLUE])
-_PERIODS = 5
-_MOST_STEPS = 6000
 _MOST_CURVES = 4
 _MOST_INTEGRATED = 300
 
@@ -73,7 +65,7 @@ def orbit(circuit: Circuit, names: Sequence[str]) -> Panel | None:
     landscape = linear.locate(circuit)
     if landscape.relaxation_time is None:
         return None
-    time, counts = _integrated(landscape.circuit, landscape.relaxation_time)
+    time, counts = linear.orbit(landscape.circuit, landscape.relaxation_time)
     every = dict(zip(circuit.species, counts.T, strict=False))
     ranked = sorted(names, key=lambda name: (name != circuit.target, -every[name].max()))
     floor = 0.1 * max(every[name].max() for name in names)
@@ -104,23 +96,3 @@ def orbit(circuit: Circuit, names: Sequence[str]) -> Panel | None:
         "to the rates during the first period. The counts keep swinging instead of settling."
     )
     return Panel("The oscillation, without noise", draw, caption)
-
-
-def _integrated(circuit: Circuit, period: float) -> tuple[Floats, Floats]:
-    """The nudge breaks any symmetry of the start, which could balance on the steady state."""
-    equations = Equations.of(circuit)
-    nudge = np.random.default_rng(0).normal(0, 0.01, len(circuit._network.reactions))
-
-    def drift(time: float, x: Floats) -> Floats:
-        rates = equations.rates(np.maximum(x, 0.0))
-        return equations.flows(rates * (1 + nudge * max(0.0, 1 - time / period)))[0]
-
-    times, states = [0.0], [np.array(circuit._initial, dtype=float)]
-    with warnings.catch_warnings(action="ignore"), suppress(ValueError):
-        solver = BDF(drift, 0.0, states[0], _PERIODS * period, rtol=1e-5, max_step=period / 40)
-        while solver.status == "running" and len(times) < _MOST_STEPS:
-            checkpoint()
-            solver.step()
-            times.append(solver.t)
-            states.append(solver.y)
-    return np.array(times), np.array(states)

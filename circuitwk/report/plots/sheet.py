@@ -9,8 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from circuitwk.language.origin import TextOrigin
-from circuitwk.language.values import VOLUME
+from circuitwk.language import values_set
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.result import Result
 from circuitwk.report.plots.style import GREY, Picture, literal, styled
@@ -139,14 +138,3 @@ def remark(axes: Axes, text: str) -> None:
     axes.set_axis_off()
     wrapped = "\n".join(_wrapped(text, 48, _MOST_LINES))
     axes.text(0.5, 0.5, wrapped, ha="center", va="center", color=GREY, transform=axes.transAxes)
-
-
-def values_set(circuit: Circuit, leaving_out: Collection[str] = ()) -> list[str]:
-    """Parameters, starting counts and the volume, in the units in which they were given."""
-    made = circuit._origin.settings if isinstance(circuit._origin, TextOrigin) else {}
-    units = {name: each.scale.unit.text for name, each in made.items() if each.scale.unit}
-    return [
-        f"{'volume' if name == VOLUME else name} = {each.number:.15g} {units.get(name, '')}".strip()
-        for name, each in made.items()
-        if name not in leaving_out
-    ]

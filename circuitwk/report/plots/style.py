@@ -23,7 +23,7 @@ from circuitwk.support.words import figure
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
-PURPLE, SKY, YELLOW = "#cc79a7", "#56b4e9", "#f0e442"
+PURPLE, SKY = "#cc79a7", "#56b4e9"
 INK, GREY, FAINT = "#1f2933", "#66707a", "#e4e7eb"
 SERIES = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, INK)
 

@@ -132,7 +132,7 @@ class Evaluator:
         elif self._problem.match:
             reasons = found.reasons if found else {}
             why = reasons.get("gain_opt") or reasons.get("gain") or ""
-            raise NoAnswerError(f"There is no best gain to match. {why}".strip())
+            raise NoAnswerError(f"There is no matching gain. {why}".strip())
         return Point(at, fano, mean, found.fano_wk if found else None, mismatch, None)
 
 

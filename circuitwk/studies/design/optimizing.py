@@ -220,8 +220,8 @@ def _doubts(problem: Problem, outcome: Outcome, on_bounds: Mapping[str, str]) ->
             wanted.append(f"a mean of {figure(problem.held_mean)}")
             found.append(f"a mean of {figure(best.mean)}")
         if problem.match and best.mismatch is not None:
-            wanted.append("the best gain")
-            found.append(f"{figure(1 + best.mismatch)} times the best gain")
+            wanted.append("the matching gain")
+            found.append(f"{figure(1 + best.mismatch)} times the matching gain")
         yield (
             f"No point was found with {listed(wanted)}. The closest has {listed(found)}. "
             "Widen the bounds, or vary another parameter."

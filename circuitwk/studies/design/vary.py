@@ -10,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from circuitwk.language import declared_value
-from circuitwk.language.text import spelling, tidy
-from circuitwk.language.typed import read_value
+from circuitwk.language import declared_value, read_value, tidy, typed_name
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies.design.results import Axis, Bounds
 from circuitwk.support.errors import InputError, LimitError
@@ -52,7 +50,7 @@ def label(at: Mapping[str, float]) -> str:
 
 def read_axes(circuit: Circuit, vary: Any) -> tuple[Axis, ...]:
     axes = tuple(knob.axis(given) for knob, given in _knobs(circuit, vary, "0:200:41"))
-    check_size(math.prod(len(axis.values) for axis in axes))
+    _check_size(math.prod(len(axis.values) for axis in axes))
     return axes
 
 
@@ -60,7 +58,7 @@ def read_bounds(circuit: Circuit, vary: Any) -> tuple[Bounds, ...]:
     return tuple(knob.bounds(given) for knob, given in _knobs(circuit, vary, "10:200"))
 
 
-def check_size(points: int) -> None:
+def _check_size(points: int) -> None:
     if points > MOST_POINTS:
         raise LimitError(
             f"This grid has more points than the limit of {MOST_POINTS:,}.",
@@ -84,7 +82,7 @@ class _Knob:
         if isinstance(given, str) and (":" in given or _OTHER_RANGE.search(given)):
             return self._spaced(given)
         items = _items(given, "[,;]")
-        check_size(len(items))
+        _check_size(len(items))
         if not items:
             raise InputError(f"There are no values for '{self.name}'.", remedy=self._grid_forms)
         values = np.array(self._numbers(items))
@@ -124,7 +122,7 @@ class _Knob:
             message = f"Cannot read '{text[:60]}' as values for '{self.name}'.{cause}"
             raise InputError(message, remedy=self._grid_forms)
         count = int(Fraction(found[1]))
-        check_size(count)
+        _check_size(count)
         first, last = self._numbers([f"{part} {found[2] or ''}" for part in parts[:2]])
         if count < (1 if first == last else 2):
             message = f"A range of '{self.name}' needs at least 2 points, one for each end."
@@ -185,13 +183,13 @@ def _knobs(circuit: Circuit, vary: Any, example: str) -> list[tuple[_Knob, Any]]
 
 
 def _declared_name(circuit: Circuit, given: str) -> str:
-    key = spelling(tidy(given).strip())
+    key = typed_name(given)
     if _means_volume(circuit, key):
         circuit.with_volume("1 fL")  # refuses a circuit that has no volume
         return VOLUME
     declared_value(circuit, given, 1)  # refuses an unknown name
     names = [*circuit.parameters, *circuit.species]
-    return given if given in names else next((n for n in names if spelling(n) == key), key)
+    return given if given in names else next((n for n in names if typed_name(n) == key), key)
 
 
 def _means_volume(circuit: Circuit, name: str) -> bool:
