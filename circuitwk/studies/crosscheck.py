@@ -5,6 +5,7 @@ The choice rests on estimates and never on a clock, so a seed gives one result o
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from circuitwk.exact import gillespie, master
 from circuitwk.exact.hints import Hints
@@ -18,10 +19,15 @@ from circuitwk.support.executor import SERIAL, Executor
 
 METHODS = ("auto", "cme", "ssa", "none")
 
-_AFFORDABLE_SECONDS = 8.0
-_AFFORDABLE_STATES = 400_000
-_WANTED_SECONDS = 1.5
-"""Spent on firings beyond the fewest that are useful, to narrow the error bars."""
+_MASTER_SECONDS = 3.0
+_GILLESPIE_SECONDS = 3.0
+_SHORTEST_SHARE = 0.5
+"""Of the useful length. A run this short is rough, but can still show that it has mixed."""
+_MOST_SECONDS_COLD = 8.0
+_WANTED_SECONDS = 1.0
+"""Spent on accuracy beyond what a check needs: a finer tolerance, or narrower error bars."""
+_ROUGH_TOLERANCE = 1e-3
+_AFFORDABLE_STATES = 600_000
 _MANY_MOLECULES = 1e5
 
 
@@ -54,19 +60,19 @@ def attempt(
         return Attempt(reason=error.summary)
     automatic = method == "auto"
     outcome = Attempt()
-    for solver in _affordable(circuit, hints) if automatic else (method,):
+    for solver, limits in _affordable(circuit, hints) if automatic else [(method, {})]:
         try:
             if solver == "cme":
-                most = _AFFORDABLE_STATES if automatic else None
-                result = master.solve_stationary(circuit, hints, max_states=most, near=near)
+                result = master.solve_stationary(circuit, hints, near=near, **limits)
             else:
                 result = gillespie.simulate_stationary(
                     circuit,
                     hints,
                     seed=seed,
-                    steps=_affordable_steps(circuit, hints) if automatic else None,
                     distributions=distributions,
+                    sketch=True,
                     executor=executor,
+                    **limits,
                 )
         except LimitError as error:
             if not automatic:
@@ -81,22 +87,19 @@ def attempt(
     return outcome if outcome.result else Attempt(reason=_unaffordable(circuit, hints))
 
 
-def _affordable(circuit: Circuit, hints: Hints) -> Iterator[str]:
-    if master.stationary_seconds(circuit, hints) <= _AFFORDABLE_SECONDS:
-        yield "cme"
-    if _gillespie_seconds(circuit, hints) <= _AFFORDABLE_SECONDS:
-        yield "ssa"
-
-
-def _gillespie_seconds(circuit: Circuit, hints: Hints) -> float:
-    return gillespie.stationary_seconds(circuit, hints, gillespie.useful_steps(circuit, hints))
-
-
-def _affordable_steps(circuit: Circuit, hints: Hints) -> int:
+def _affordable(circuit: Circuit, hints: Hints) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The solvers worth trying, each with the arguments that keep it within its time."""
+    limits = {"max_states": _AFFORDABLE_STATES, "max_seconds": _MASTER_SECONDS}
+    if master.stationary_seconds(circuit, hints, master.DEFAULT_TOLERANCE) <= _WANTED_SECONDS:
+        yield "cme", limits
+    elif master.stationary_seconds(circuit, hints, _ROUGH_TOLERANCE) <= _MASTER_SECONDS:
+        yield "cme", {**limits, "tolerance": _ROUGH_TOLERANCE}
     fewest = gillespie.useful_steps(circuit, hints)
-    doubled = gillespie.stationary_seconds(circuit, hints, 2 * fewest)
-    seconds = doubled - _gillespie_seconds(circuit, hints)
-    return int(fewest * max(1.0, _WANTED_SECONDS / seconds))
+    compiling = gillespie.stationary_seconds(circuit, hints, 0)
+    seconds = gillespie.stationary_seconds(circuit, hints, fewest) - compiling
+    spent = min(max(seconds, _WANTED_SECONDS), _GILLESPIE_SECONDS)
+    if spent >= _SHORTEST_SHARE * seconds and compiling + spent <= _MOST_SECONDS_COLD:
+        yield "ssa", {"steps": int(fewest * spent / seconds)}
 
 
 def _unaffordable(circuit: Circuit, hints: Hints) -> str:

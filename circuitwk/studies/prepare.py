@@ -11,7 +11,7 @@ from circuitwk.model.circuit import Circuit
 from circuitwk.model.expression import uses_time
 from circuitwk.model.printing import reaction_name
 from circuitwk.model.result import Result
-from circuitwk.support.errors import InputError, LimitError
+from circuitwk.support.errors import InputError, LimitError, NoAnswerError
 from circuitwk.support.words import counted, figure
 
 R = TypeVar("R", bound=Result)
@@ -53,6 +53,8 @@ def for_time_course(circuit: Circuit) -> Circuit:
 
 def for_long_run(landscape: Landscape) -> tuple[Circuit, Hints]:
     """The circuit as an exact solver should get it, and what the rate equations know about it."""
+    if landscape.obstacle and landscape.obstacle.kind == "runaway":
+        raise NoAnswerError(landscape.obstacle.explanation)
     circuit = for_time_course(landscape.circuit)
     for state in landscape.stable_states[:1]:
         refuse_macroscopic(circuit, state)

@@ -9,7 +9,7 @@ from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies import arguments, prepare
 from circuitwk.studies.workers import for_kernels
-from circuitwk.support.errors import InputError, NoAnswerError
+from circuitwk.support.errors import InputError
 
 
 @overload
@@ -150,7 +150,4 @@ def solve(
 
 def _for_long_run(circuit: Circuit) -> tuple[Circuit, Hints]:
     prepare.refuse_time_dependence(circuit)
-    landscape = linear.locate(circuit)
-    if landscape.obstacle and landscape.obstacle.kind == "runaway":
-        raise NoAnswerError(landscape.obstacle.explanation)
-    return prepare.for_long_run(landscape)
+    return prepare.for_long_run(linear.locate(circuit))

@@ -45,6 +45,11 @@ def test_an_exploding_population(simulate, monkeypatch):
     assert simulate(text, until=15.5).mean["X"][-1] > 2**22
 
 
+def test_growth_that_levels_off_is_no_explosion(simulate):
+    text = "species X = 3, S = 8e6; X + S -> 2 X @ X * S / 8e6"
+    assert simulate(text, until=100).mean["X"][-1] == 8_000_003
+
+
 def test_a_run_that_could_never_finish(simulate):
     with pytest.raises(cw.LimitError, match="At that pace"):
         simulate("species X; -> X @ 1e12; X -> @ 2 * X", until=100)

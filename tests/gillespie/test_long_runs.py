@@ -154,3 +154,10 @@ def test_a_hill_law_at_zero(simulate):
 def test_no_steady_state(simulate):
     with pytest.raises(cw.NoAnswerError, match="X grows without limit"):
         simulate("species X; -> X @ 1", stationary=True)
+
+
+def test_a_cycle_with_no_choice_settles_and_has_an_error(simulate):
+    run = simulate("species F = 1, G; F <-> G @ F, 3 * G", stationary=True, steps=10**6)
+    assert run.converged
+    assert abs(run.mean["F"] - 0.75) <= run.mean_error["F"] < 1e-3
+    assert abs(run.fano["F"] - 0.25) <= run.fano_error["F"] < 1e-3

@@ -17,13 +17,14 @@ def binomial_plus_poisson(counts, trials, chance, mean):
 @pytest.mark.parametrize("tolerance", [0.3, 1e-3, 1e-9])
 def test_the_bound_holds_through_events_and_at_rest(parse, tolerance):
     text = "param k = 300; species X; -> X @ k; X -> @ X; at 2: X = 700, k = 20"
-    course = _Course(make_chain(parse(text)), 60.0, tolerance, 10**6)
-    for time in (0.5, 1.9, 2.0, 2.5, 6.0, 20.0, 60.0):
-        course.run_to(time)
+    times = np.array([0.01, 0.02, 0.5, 1.9, 2.0, 2.5, 6.0, 20.0, 40.0, 60.0])
+    course = _Course(make_chain(parse(text)), times, tolerance, 10**6)
+    for time, (reached, probability) in zip(times, course.run(), strict=True):
+        assert reached == time
         counts, left = course.states[:, 0], math.exp(-(time if time < 2 else time - 2))
         trials, level = (0, 300) if time < 2 else (700, 20)
         truth = binomial_plus_poisson(counts, trials, left, level * (1 - left))[counts]
-        error = np.abs(course.probability - truth).sum() + 1 - truth.sum()
+        error = np.abs(probability - truth).sum() + 1 - truth.sum()
         assert error - 1e-12 <= course.error <= tolerance
 
 
@@ -40,6 +41,11 @@ def test_a_growing_population(parse):
     mean = np.exp(found.time)
     assert found.mean["X"] == pytest.approx(mean, rel=1e-6)
     assert found.sd["X"] ** 2 == pytest.approx(mean * (mean - 1), rel=1e-5)
+
+
+def test_an_explosion_is_foreseen(parse):
+    with pytest.raises(cw.LimitError, match="explodes: 'X'"):
+        cw.solve(parse("species X = 50; X -> 2 X @ X"), until=100)
 
 
 def test_bursts(parse):

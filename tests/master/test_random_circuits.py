@@ -42,10 +42,9 @@ def test_closed_time_courses_follow_the_matrix_exponential(closed):
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-7])
 def test_the_bound_of_a_time_course_is_a_bound(opened, tolerance):
-    course = _Course(make_chain(opened.circuit), 3.0, tolerance, 10**6)
+    course = _Course(make_chain(opened.circuit), np.arange(1, 7) / 2, tolerance, 10**6)
     truth = np.eye(1, len(opened.states))[0]
-    for time in np.arange(1, 7) / 2:
-        course.run_to(time)
+    for _, probability in course.run():
         truth = expm_multiply(opened.generator / 2, truth)
-        error = opened.distance(truth, course.states[:, :-1], course.probability)
+        error = opened.distance(truth, course.states[:, :-1], probability)
         assert error <= course.error <= tolerance

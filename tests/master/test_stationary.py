@@ -205,6 +205,12 @@ def test_too_many_states_are_refused_before_any_is_listed(command):
     assert done.status == 1 and "simulate" in done.err
 
 
+def test_a_solve_keeps_to_the_work_allowed(parse):
+    circuit = parse("species X; -> X @ 1000; X -> @ X")
+    with pytest.raises(cw.LimitError, match="more work"):
+        master.solve_stationary(*prepared(circuit), max_seconds=1e-6)
+
+
 def test_a_truncation_that_hits_the_limit_says_so(parse):
     circuit = parse("species X; -> X @ X + 1; X -> @ X + 5")
     found = master.solve_stationary(*prepared(circuit), max_states=2000)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from circuitwk.exact.explosion import explodes, exploding_species
 from circuitwk.exact.gillespie.events import Events
-from circuitwk.exact.gillespie.runs import Runs, exploding
+from circuitwk.exact.gillespie.runs import Runs
 from circuitwk.exact.gillespie.runtime.layout import (
     CLOCK_ROWS,
     DUE,
@@ -73,7 +74,7 @@ class Journey:
         group = self._runs.advance(self._clocks, self._times, self._out, steps)
         if group != SOUND:
             raise self._runs.fault(self._runs.state[group].T[self._clocks[group, HALTED] == 0.0])
-        if self._clocks[:, FIRINGS].max() > _FIRINGS_BEFORE_JUDGING / 16:
+        if self._clocks[:, FIRINGS].max() > _FIRINGS_BEFORE_JUDGING / 64:
             self._judge_pace()
         return bool((self._clocks[:, TIME] <= self._end).any())
 
@@ -99,6 +100,16 @@ class Journey:
                 remedy="Stop earlier, or write so frequent a change as a reaction.",
             )
 
+    def _look_ahead(self, row: Floats, duration: float, when: str) -> None:
+        setup = self._runs.setup
+        if setup.program.quantities:  # An event that watches the counts may end the growth.
+            return
+        network = setup.program.network
+        values = {**setup.circuit._values, **dict(zip(setup.program.variables, row, strict=False))}
+        species = exploding_species(network, values, row[: len(network.names)], duration)
+        if species is not None:
+            raise explodes(network.names[species], row[species], when)
+
     def _judge_pace(self) -> None:
         """Each time that the busiest run doubles its firings, project how many it still needs."""
         clock, last = by_run(self._clocks), self._mark
@@ -113,9 +124,11 @@ class Journey:
             return
         interval = max(time - last.time, 1e-280)
         self._mark = mark = _Mark(last.run, firings, time, (firings - last.firings) / interval)
+        when = f" by time {time:.6g}"
+        if mark.rate > 1.5 * last.rate:
+            self._look_ahead(self._runs.rows[run], stop - time, when)
         if firings < _FIRINGS_BEFORE_JUDGING or not mark.rate > 0.9 * last.rate:
             return
-        when = f" by time {time:.6g}"
         # In exponential growth, the rate keeps in step with the firings so far.
         growth = math.log(firings / last.firings)
         if math.log(mark.rate / last.rate) > 0.85 * growth and (
@@ -124,7 +137,7 @@ class Journey:
             circuit = self._runs.setup.circuit
             counts = self._runs.rows[run, : len(circuit.species)]
             grown = int((counts - circuit._initial[: len(counts)]).argmax())
-            raise exploding(circuit.species[grown], counts[grown], when)
+            raise explodes(circuit.species[grown], counts[grown], when)
         needed = firings + mark.rate * (stop - time)
         if needed > MOST_FIRINGS_IN_A_RUN:
             raise LimitError(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from circuitwk.exact.explosion import explodes
 from circuitwk.exact.faults import bad_rate
 from circuitwk.exact.gillespie.kernel import WIDEST, Kernel, choose_kernel
 from circuitwk.exact.gillespie.laws import with_tables
@@ -134,7 +135,7 @@ class Runs:
         group = self.setup.kernel(self.state, self.streams, self.setup.constants, *arguments)
         peaks = self.state[:, : len(self.setup.circuit._initial)].max(axis=(0, 2))
         if peaks.max() >= LARGEST_COUNT:
-            raise exploding(self.setup.program.variables[int(peaks.argmax())], peaks.max())
+            raise explodes(self.setup.program.variables[int(peaks.argmax())], peaks.max())
         return group
 
     def fault(self, rows: Floats) -> NoAnswerError:
@@ -149,11 +150,3 @@ class Runs:
         worst = np.where(np.isfinite(rates), rates, -np.inf).argmin()
         position, run = map(int, np.unravel_index(worst, rates.shape))
         return bad_rate(setup.circuit, position, rows[run], float(rates[position, run]))
-
-
-def exploding(name: str, count: float, when: str = "") -> LimitError:
-    return LimitError(
-        f"The population explodes: '{name}' has reached {count:.3g} molecules{when}, and is "
-        "still growing.",
-        remedy=f"Add a reaction that removes '{name}' or limits its growth, or stop earlier.",
-    )

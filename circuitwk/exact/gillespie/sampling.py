@@ -24,6 +24,7 @@ _MOST_VALUES = 2**24  # In each of the two passes
 _POINTS_IN_A_CORRELATION_TIME = 32
 _CORRELATION_TIMES_IN_A_WINDOW = 64
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 256, 2**15
+_SKETCH_SECONDS, _LEAST_SHARE_SKETCHED = 0.3, 0.05
 _SHARE_SHOWN = 8  # Longer lags are mostly noise, and higher frequencies are aliased.
 
 
@@ -40,9 +41,13 @@ def sample(
     hints: Hints,
     distributions: bool,
     correlation: bool,
+    sketch: bool,
     executor: Executor,
 ) -> Samples:
-    """Each of the two fires at most about as many reactions again as the moments took."""
+    """Each of the two fires at most about as many reactions again as the moments took.
+
+    With `sketch`, the histograms get only enough for a picture.
+    """
     circuit = replicas.setup.circuit
     names, samples = circuit.species, Samples()
     setup = Setup.of(circuit, circuit._network.derived(for_samples), replicas.count)
@@ -57,8 +62,12 @@ def sample(
     # The replicas stopped at a firing, which favours busy states. A lead-in forgets that.
     lead = verdict.duration / 16
     if distributions:
-        points = min(most, max(2, replicas.firings // replicas.count))
-        times = np.linspace(lead, lead + verdict.duration, points)
+        share, points = 1.0, min(most, max(2, replicas.firings // replicas.count))
+        if sketch:
+            seconds = max(replicas.firings, 1) * setup.kernel.seconds_per_firing
+            share = min(1.0, max(_LEAST_SHARE_SKETCHED, _SKETCH_SECONDS / seconds))
+            points = min(points, max(_SHORTEST_WINDOW, most // 8))
+        times = share * np.linspace(lead, lead + verdict.duration, points)
         counts = np.concatenate(list(_observe(groups, times, executor)))
         samples = Samples({name: _histogram(counts[..., k]) for k, name in enumerate(names)})
     if correlation and verdict.duration > 0.0:

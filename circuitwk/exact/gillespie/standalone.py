@@ -51,7 +51,13 @@ _BY_GRAPH = f"""\
 def advance(state, streams, sums, steps):
     return kernel(state, streams, CONSTANTS, sums, steps, with_scratch(GRAPH))
 """
-_MAIN = 'if __name__ == "__main__":\n    show(simulate())\n'
+_MAIN = """\
+if __name__ == "__main__":
+    try:
+        show(simulate())
+    except ArithmeticError as error:
+        raise SystemExit(f"error: {error}") from None
+"""
 
 
 def standalone_source(circuit: Circuit, hints: Hints) -> str:

@@ -30,12 +30,14 @@ def simulate_stationary(
     precision: float | None = None,
     distributions: bool = False,
     correlation: bool = False,
+    sketch: bool = False,
     executor: Executor = SERIAL,
 ) -> Stationary:
     """Time averages after a burn-in, with events left out.
 
     `steps` is the number of firings in all. `precision` is the relative standard error at which
     to stop, of the target's Fano factor or else of every species'; `steps` is then a ceiling.
+    With `sketch`, the `distributions` are quick and rough.
     """
     setup = Setup.of(circuit, circuit._network.derived(for_averages))
     first = _first_steps(circuit, hints, steps, precision)
@@ -49,7 +51,7 @@ def simulate_stationary(
             verdict = _go_on(replicas, hints, verdict, steps, precision)
         samples = Samples()
         if distributions or correlation:
-            samples = sample(replicas, verdict, hints, distributions, correlation, executor)
+            samples = sample(replicas, verdict, hints, distributions, correlation, sketch, executor)
         return _result(replicas, verdict, samples, seed, precision)
 
 
@@ -127,6 +129,12 @@ def _result(
         return {name: x if math.isfinite(x) else None for name, x in named(values).items()}
 
     fano, fano_error = fano_factors(moments)
+    mean_error, spread = standard_error(moments.mean_terms), np.sqrt(moments.variance)
+    # Replicas with no choice of reaction are all alike. Their error is an unfinished cycle.
+    alike = (mean_error < 1e-9 * spread) & ~replicas.stopped.any()
+    edge = 4 * len(replicas.setup.program.changes) * replicas.count / max(replicas.firings, 1)
+    mean_error = np.where(alike, edge * np.minimum(spread, abs(moments.mean)), mean_error)
+    fano_error = np.where(alike, edge * abs(fano), fano_error)
     return Stationary(
         _circuit=circuit,
         seed=seed,
@@ -135,7 +143,7 @@ def _result(
         mean=named(moments.mean),
         variance=named(moments.variance),
         fano=defined(fano),
-        mean_error=named(standard_error(moments.mean_terms)),
+        mean_error=named(mean_error),
         fano_error=defined(fano_error),
         converged=not doubts,
         steps=replicas.firings,

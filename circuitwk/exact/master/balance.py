@@ -1,14 +1,21 @@
 """The choice between eliminating states and iterating."""
 
+import math
+
 import numpy as np
 
-from circuitwk.exact.master.direct import Graph, eliminate, narrowest_cut
+from circuitwk.exact.master.direct import Elimination, Graph, narrowest_cut
 from circuitwk.exact.master.iterative import iterate
 from circuitwk.exact.master.rows import find
+from circuitwk.support.errors import LimitError
 from circuitwk.support.frozen import Floats, Integers
 
 _ALWAYS_ELIMINATED = 1500
 _WIDEST_CUT = 4000
+# Fixed estimates in seconds, so that what is affordable never depends on the machine.
+_PER_EDGE, _PER_EDGE_IN_A_CYCLE, _PER_MULTIPLICATION = 2e-7, 3e-8, 1.5e-10
+_NEGLIGIBLE = 0.3
+_USUAL_CYCLES = 25
 
 
 def suits_elimination(states: float, cut: float, careful: bool = False) -> bool:
@@ -19,7 +26,9 @@ def suits_elimination(states: float, cut: float, careful: bool = False) -> bool:
 class Balancer:
     """Solves the chains of one problem, each from the last one's answer where that helps."""
 
-    def __init__(self) -> None:
+    def __init__(self, seconds: float = math.inf) -> None:
+        """It gives up before the estimated cost of all its chains passes `seconds`."""
+        self._seconds = seconds
         self._last: tuple[Integers, Floats] | None = None
         self.careful = False
         """Whether rare passages matter, which elimination gets right however rare they are."""
@@ -32,18 +41,33 @@ class Balancer:
         """The largest relative error that an iteration has left in this round."""
 
     def solve(self, graph: Graph) -> Floats:
-        size = graph.size
+        size, edges = graph.size, len(graph.rates)
         if size == 1:
             return np.ones(1)
+        self._spend(_PER_EDGE * edges)
+        plan, cost = None, math.inf
         if size <= _ALWAYS_ELIMINATED or suits_elimination(
             size, narrowest_cut(graph), self.careful
         ):
-            weight = eliminate(graph)
-        else:
-            weight, error = iterate(graph, self._guess(graph), 0.3 * self._tolerance)
-            self.error = max(self.error, error)
+            plan = Elimination(graph)
+            cost = _PER_MULTIPLICATION * plan.multiplications
+        # A long, thick tube of states has a narrow cut, but very many of them.
+        cycle, tolerance = _PER_EDGE_IN_A_CYCLE * edges, 0.3 * self._tolerance
+        error = math.inf
+        if plan is None or (not self.careful and cost > _NEGLIGIBLE + _USUAL_CYCLES * cycle):
+            guess = self._guess(graph)
+            weight, error = iterate(graph, guess, tolerance, lambda: self._spend(cycle))
+        if plan is not None and error > tolerance:
+            self._spend(cost)
+            weight, error = plan.solve(), 0.0
+        self.error = max(self.error, error)
         self._last = graph.points, weight
         return weight
+
+    def _spend(self, seconds: float) -> None:
+        self._seconds -= seconds
+        if self._seconds < 0:
+            raise LimitError("The master equation needs more work than was allowed.")
 
     def _guess(self, graph: Graph) -> Floats:
         guess = np.ones(graph.size)

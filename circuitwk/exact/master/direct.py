@@ -1,6 +1,7 @@
 """The stationary distribution of an irreducible chain, by eliminating its states."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,35 +57,47 @@ def narrowest_cut(graph: Graph) -> int:
     return int(counts[np.argmax(np.ptp(keys, axis=1) / reach)]) + graph.hubs
 
 
-def eliminate(graph: Graph) -> Floats:
-    """Probabilities, each with a small relative error however small it is."""
-    kernels = load_kernels("circuitwk.exact.master.kernels.eliminate")
-    size = graph.size
-    place, nodes = _dissect(graph)
-    sources, targets = place[graph.sources], place[graph.targets]
-    earlier = np.empty_like(sources)
-    largest, room = -1, 12 * size
-    while largest < 0:
-        latest, seen = np.full(size, -1, np.int32), np.zeros(size, np.int32)
-        members = np.empty(room, np.int32)
-        largest = kernels.plan(nodes, sources, targets, latest, earlier, seen, members)
-        room *= 4
-    factors = np.empty(nodes[-1, kernels.FACTORS])
-    edges = (sources, targets, graph.rates, latest, earlier)
-    places = (np.empty(size, np.uint64), np.empty(largest, np.uint64))
-    scratch = (np.empty(largest**2), np.empty(nodes[:, kernels.STACK].max()))
-    node = 1
-    while node < len(nodes):
-        progress.checkpoint()
-        node = kernels.eliminate(nodes, node, *edges, members, *places, *scratch, factors)
-    weight = np.zeros(size)
-    kernels.substitute(nodes, members, factors, weight)
-    return weight[place] / weight.sum()
+class Elimination:
+    """A plan for eliminating the states, which is quick to make and knows what it will cost."""
+
+    def __init__(self, graph: Graph) -> None:
+        kernels = _kernels()
+        place, nodes = _dissect(graph)
+        sources, targets = place[graph.sources], place[graph.targets]
+        earlier = np.empty_like(sources)
+        largest, room = -1, 12 * graph.size
+        while largest < 0:
+            latest, seen = np.full(graph.size, -1, np.int32), np.zeros(graph.size, np.int32)
+            members = np.empty(room, np.int32)
+            largest = kernels.plan(nodes, sources, targets, latest, earlier, seen, members)
+            room *= 4
+        self._place, self._nodes, self._members, self._largest = place, nodes, members, largest
+        self._edges = (sources, targets, graph.rates, latest, earlier)
+        fronts = np.diff(nodes[:, kernels.MEMBERS]).astype(float)
+        self.multiplications = float(fronts @ np.diff(nodes[:, kernels.FACTORS]))
+
+    def solve(self) -> Floats:
+        """Probabilities, each with a small relative error however small it is."""
+        kernels, nodes, members = _kernels(), self._nodes, self._members
+        size, largest = len(self._place), self._largest
+        factors = np.empty(nodes[-1, kernels.FACTORS])
+        places = (np.empty(size, np.uint64), np.empty(largest, np.uint64))
+        scratch = (np.empty(largest**2), np.empty(nodes[:, kernels.STACK].max()))
+        node = 1
+        while node < len(nodes):
+            progress.checkpoint()
+            node = kernels.eliminate(nodes, node, *self._edges, members, *places, *scratch, factors)
+        weight = np.zeros(size)
+        kernels.substitute(nodes, members, factors, weight)
+        return weight[self._place] / weight.sum()
+
+
+def _kernels() -> Any:
+    return load_kernels("circuitwk.exact.master.kernels.eliminate")
 
 
 def _dissect(graph: Graph) -> tuple[Indices, Integers]:
     """Each state's place in the order of elimination, and the fronts in that order."""
-    kernels = load_kernels("circuitwk.exact.master.kernels.eliminate")
     count, size = len(graph.points), graph.size
     keys, reach = cuts(graph)
     order = np.arange(size, dtype=np.int32)
@@ -93,7 +106,7 @@ def _dissect(graph: Graph) -> tuple[Indices, Integers]:
     pending = np.empty((count + 1, 2), np.int64)
     pending[0] = 0, count
     cursor = np.array([1, 1])
-    while kernels.dissect(keys, reach, order, nodes, pending, cursor):
+    while _kernels().dissect(keys, reach, order, nodes, pending, cursor):
         progress.checkpoint()
     place = np.empty_like(order)
     place[order] = np.arange(size, dtype=np.int32)

@@ -5,6 +5,7 @@ chain that settles the slow one, and so on down to a chain small enough to elimi
 is the preconditioner for Anderson's method, which works on logarithms, so nothing goes negative.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from circuitwk.exact.cache import load_kernels
-from circuitwk.exact.master.direct import Graph, eliminate
+from circuitwk.exact.master.direct import Elimination, Graph
 from circuitwk.exact.master.rows import codes, totals
 from circuitwk.support import progress
 from circuitwk.support.frozen import Floats
@@ -53,7 +54,9 @@ def _kernels() -> Any:
     return load_kernels("circuitwk.exact.master.kernels.relax")
 
 
-def iterate(graph: Graph, guess: Floats, tolerance: float) -> tuple[Floats, float]:
+def iterate(
+    graph: Graph, guess: Floats, tolerance: float, before_cycle: Callable[[], None]
+) -> tuple[Floats, float]:
     """Probabilities, and an estimate of the relative error that is left in their variances."""
     order = np.append(np.argsort(codes(graph.points)), np.arange(len(graph.points), graph.size))
     place = np.empty(graph.size, np.int32)
@@ -63,6 +66,7 @@ def iterate(graph: Graph, guess: Floats, tolerance: float) -> tuple[Floats, floa
     lumpings: list[_Lumping] = []
     rough, mixer, error = True, _Mixer(len(x)), np.inf
     for cycle in range(_MOST_CYCLES):
+        before_cycle()
         better = _cycle(level, x.copy(), lumpings, 0)
         better = np.maximum(better / better.sum(), _LEAST)
         logarithm = np.log(better)
@@ -124,7 +128,7 @@ def _eliminate(level: _Level) -> Floats:
     targets = np.repeat(np.arange(size, dtype=np.int32), np.diff(level.first))
     nowhere = np.zeros((size, 1), np.int64)
     sources = level.sources[1:].astype(np.int32)
-    return eliminate(Graph(nowhere, nowhere[:1], sources, targets, level.rates[1:]))
+    return Elimination(Graph(nowhere, nowhere[:1], sources, targets, level.rates[1:])).solve()
 
 
 def _restrict(level: _Level, x: Floats, lumping: _Lumping) -> tuple[_Level, Floats, Floats]:

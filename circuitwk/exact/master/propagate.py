@@ -23,7 +23,8 @@ _EDGES_PER_CALL = 100_000_000
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    probability: Floats
+    probabilities: Floats
+    """A row for each duration. The rest is about the last."""
     escaped: Floats
     """The probability that left by each of the propagator's `exits`."""
     slack: float
@@ -63,18 +64,20 @@ class Propagator:
         self._watched = place[space.sources[exits]].astype(np.uint32)
         self._exit_chances = chances[exits]
 
-    def advance(self, probability: Floats, duration: float) -> Step:
-        mean = self.rate * duration
-        counts, chances = poisson_law(mean)
-        weights = np.concatenate([np.zeros(counts[0]), chances])
-        tails = np.append(np.cumsum(weights[:0:-1])[::-1], 0.0)
-        result, escaped = self._series(probability, weights, tails)
-        slack = self.rounding * len(weights)
-        return Step(result, escaped, slack, len(weights) * len(self._edges[1]))
+    def advance(self, probability: Floats, durations: Floats) -> Step:
+        """One series serves all these increasing durations, which saves a Poisson tail for each."""
+        laws = [poisson_law(self.rate * duration) for duration in durations]
+        length = max(int(counts[-1]) for counts, _ in laws) + 1
+        weights = np.zeros((length, len(laws)))
+        for column, (counts, chances) in enumerate(laws):
+            weights[counts, column] = chances
+        tails = np.append(np.cumsum(weights[:0:-1, -1])[::-1], 0.0)
+        results, escaped = self._series(probability, weights, tails)
+        return Step(results, escaped, self.rounding * length, length * len(self._edges[1]))
 
     def speed(self, probability: Floats) -> float:
         """The summed rate of change of all the probabilities, which can never increase."""
-        after, escaped = self._series(probability, np.array([0.0, 1.0]), np.array([1.0, 0.0]))
+        after, escaped = self._series(probability, np.array([[0.0], [1.0]]), np.array([1.0, 0.0]))
         change = np.abs(after - probability).sum() + escaped.sum() + self.rounding
         return self.rate * float(change)
 
@@ -82,7 +85,7 @@ class Propagator:
         kernel = load_kernels("circuitwk.exact.master.kernels.uniformise").accumulate
         vectors = np.zeros((2, len(self._edges[0]) - 1))
         vectors[0, : len(start)] = start
-        result, visits = np.zeros(len(start)), np.zeros(len(self._watched))
+        result, visits = np.zeros((weights.shape[1], len(start))), np.zeros(len(self._watched))
         stride = 1 + _EDGES_PER_CALL // len(self._edges[1])
         for step in range(0, len(weights), stride):
             progress.checkpoint()

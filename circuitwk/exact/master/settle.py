@@ -38,10 +38,12 @@ class Settled:
 class Settler:
     """One stationary solve."""
 
-    def __init__(self, chain: Chain, guess: Guess, tolerance: float, most: int) -> None:
+    def __init__(
+        self, chain: Chain, guess: Guess, tolerance: float, most: int, seconds: float
+    ) -> None:
         self.chain, self.guess, self.tolerance, self.most = chain, guess, tolerance, most
         self.start = chain.start()
-        self.balancer = Balancer()
+        self.balancer = Balancer(seconds)
         self._piled_rounds = 0
         self.expected, _ = check_size(chain, guess, most)
 

@@ -35,7 +35,10 @@ def solve(constants=CONSTANTS, tolerance=1e-11):
 
 
 if __name__ == "__main__":
-    show(solve())
+    try:
+        show(solve())
+    except (RuntimeError, ValueError) as error:
+        raise SystemExit(f"error: {error}") from None
 '''
 
 

@@ -39,16 +39,17 @@ def solve_stationary(
     *,
     tolerance: float = DEFAULT_TOLERANCE,
     max_states: int | None = None,
+    max_seconds: float = math.inf,
     near: Stationary | None = None,
 ) -> Stationary:
     """The distribution that the circuit reaches from its start, leaving out events.
 
     `tolerance` is the relative error allowed in each variance. `near`, a result at neighbouring
-    parameters, saves finding the states again.
+    parameters, saves finding the states again. `max_seconds` is by estimate, not by the clock.
     """
     chain = make_chain(circuit)
     guess = first_guess(chain, hints, tolerance)
-    settler = Settler(chain, guess, tolerance, max_states or MOST_STATES)
+    settler = Settler(chain, guess, tolerance, max_states or MOST_STATES, max_seconds)
     return _result(circuit, settler.settle(_warm_start(circuit, guess, near)), guess, tolerance)
 
 

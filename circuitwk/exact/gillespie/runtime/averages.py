@@ -86,7 +86,10 @@ def drifting(early: Sequence[Stretch], late: Sequence[Stretch]) -> np.ndarray:
     variance_error = standard_error(one.variance_terms - other.variance_terms)
     moved = abs(one.mean - other.mean) > limit * mean_error + 1e-12 * abs(one.mean)
     widened = abs(one.variance - other.variance) > limit * variance_error + 1e-9 * one.variance
-    return moved | widened
+    # Replicas with no choice of reaction are all alike, and differ only in where a cycle was cut.
+    spread = np.sqrt(one.variance)
+    cycling = (mean_error <= 1e-9 * spread) & (abs(one.mean - other.mean) < 0.01 * spread)
+    return (moved | widened) & ~cycling
 
 
 def still_drifting(stretches: Sequence[Stretch]) -> np.ndarray:
