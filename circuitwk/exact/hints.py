@@ -17,6 +17,3 @@ class Hints:
     """The slowest one at the first stable state, or the period of an oscillation."""
     extent: Floats | None = None
     """The largest counts that the rate equations reach from the start."""
-
-
-NO_HINTS = Hints()

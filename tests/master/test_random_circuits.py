@@ -5,7 +5,7 @@ from scipy.sparse.linalg import expm_multiply
 
 import circuitwk as cw
 from circuitwk.exact import master
-from circuitwk.exact.hints import NO_HINTS
+from circuitwk.exact.hints import Hints
 from circuitwk.exact.master import settle
 from circuitwk.exact.master.chain import make_chain
 from circuitwk.exact.master.course import _Course
@@ -15,7 +15,7 @@ from circuitwk.exact.master.course import _Course
 def test_closed_circuits_end_where_the_dense_matrix_does(closed, listed, monkeypatch):
     if not listed:
         monkeypatch.setattr(settle, "_FEW", 1)
-    found = master.solve_stationary(closed.circuit, NO_HINTS)
+    found = master.solve_stationary(closed.circuit, Hints())
     assert found.converged
     assert closed.distance(closed.limit(), found.joint.states, found.joint.probability) < 1e-8
 
@@ -32,7 +32,7 @@ def test_the_error_estimate_covers_the_error(opened, tolerance):
 
 
 def test_closed_time_courses_follow_the_matrix_exponential(closed):
-    found = master.solve_course(closed.circuit, NO_HINTS, times=np.array([0, 0.03, 0.5]))
+    found = master.solve_course(closed.circuit, Hints(), times=np.array([0, 0.03, 0.5]))
     for point, time in enumerate(found.time):
         truth = closed.moments(expm(closed.generator.toarray() * time)[:, 0])
         for name, mean, variance in zip(closed.names, *truth, strict=True):

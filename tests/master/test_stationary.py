@@ -7,7 +7,7 @@ from scipy import stats
 import circuitwk as cw
 from circuitwk import linear
 from circuitwk.exact import master
-from circuitwk.exact.hints import NO_HINTS
+from circuitwk.exact.hints import Hints
 from circuitwk.exact.master import balance
 from circuitwk.studies import prepare
 from circuitwk.support import progress
@@ -68,7 +68,7 @@ def test_both_peaks_of_the_schlogl_model(parse, start):
     )
     assert 0.1 < law.cdf(250) < 0.9
     assert_law(cw.solve(circuit), law)
-    assert_law(master.solve_stationary(circuit, NO_HINTS), law)
+    assert_law(master.solve_stationary(circuit, Hints()), law)
 
 
 def test_a_far_peak_across_a_deep_valley_takes_all_the_weight(parse):

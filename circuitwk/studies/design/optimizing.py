@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from circuitwk.exact.master.size import MOST_STATES
+from circuitwk.exact.master import MOST_STATES
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies import arguments
 from circuitwk.studies.analysis import analyze
