@@ -7,11 +7,10 @@ turns that and the user's settings into circuits.
 from circuitwk.language.loading import example_text, examples, load, parse, parse_translated
 from circuitwk.language.origin import declared_value, included_files, read_time, values_set
 from circuitwk.language.rewriting import current_text
-from circuitwk.language.text import code_of, plain_signs, read_text, tidy
+from circuitwk.language.text import plain_signs, read_text, tidy
 from circuitwk.language.typed import read_value, typed_name
 
 __all__ = [
-    "code_of",
     "current_text",
     "declared_value",
     "example_text",

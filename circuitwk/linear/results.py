@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -52,6 +52,10 @@ class SteadyState(Frozen):
     stable: bool | None
     """None where a rate has no derivative."""
     analysed: bool
+
+
+def count_stable(states: Iterable[SteadyState]) -> int:
+    return sum(bool(state.stable) for state in states)
 
 
 @dataclass(frozen=True)

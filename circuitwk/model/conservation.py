@@ -52,5 +52,5 @@ def conservation_laws(
 
 def named_laws(network: Network) -> list[dict[str, int]]:
     """The weights of each of the whole network's laws, by species name."""
-    laws = conservation_laws(network)
+    laws = network.derived(conservation_laws)
     return [{network.names[k]: weight for k, weight in law.weights.items()} for law in laws]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circuitwk.exact.results import Stationary
-from circuitwk.linear.results import LinearStudy
+from circuitwk.linear.results import LinearStudy, count_stable
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import species_in
 from circuitwk.model.graph import changed_by, upstream
@@ -89,7 +89,7 @@ def compare(study: LinearStudy, exact: Stationary) -> Comparison:
 def _cause(study: LinearStudy, exact: Stationary, name: str) -> str:
     assert study.linear is not None
     assert study.steady_state is not None
-    if sum(bool(state.stable) for state in study.steady_states) > 1:
+    if count_stable(study.steady_states) > 1:
         return "It describes one stable state, while the exact process visits the others too."
     relevant = upstream(study.circuit._network, name)
     for other, count in study.steady_state.items():

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from circuitwk.exact.results import Stationary
-from circuitwk.linear.results import Diagnosis, Filter, LinearStudy
+from circuitwk.linear.results import Diagnosis, Filter, LinearStudy, count_stable
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import species_in
@@ -55,7 +55,7 @@ def _exact(study: LinearStudy, exact: Stationary | None) -> str:
 
 
 def _where(study: LinearStudy) -> str:
-    stable = sum(bool(state.stable) for state in study.steady_states)
+    stable = count_stable(study.steady_states)
     return f"In one of {stable} stable states, " if stable > 1 else ""
 
 

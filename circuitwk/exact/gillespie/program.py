@@ -83,7 +83,7 @@ class Program:
         Only a time course can keep the totals in registers from one step to the next.
         """
         found = {}
-        for law in conservation_laws(self.network) if self.timed else ():
+        for law in self.network.derived(conservation_laws) if self.timed else ():
             others = {row: weight for row, weight in law.weights.items() if row != law.dependent}
             changed = sum(law.dependent in change for change in self.changes)
             if law.weights[law.dependent] == 1 and 0 < len(others) < changed:

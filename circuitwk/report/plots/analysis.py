@@ -1,5 +1,6 @@
 """The pictures of an analysis. The plot takes the most telling six, and the page takes all."""
 
+from circuitwk.linear.results import count_stable
 from circuitwk.report.content.exact import roles_first
 from circuitwk.report.plots import dynamics, filtering, ranking, stationary, style
 from circuitwk.report.plots.diagram import Diagram
@@ -19,7 +20,7 @@ class Pictures:
         self._analysis = analysis
         self._circuit = analysis.circuit
         self._filter = analysis.filter
-        self._multistable = sum(bool(state.stable) for state in analysis.steady_states) > 1
+        self._multistable = count_stable(analysis.steady_states) > 1
         self.diagram = Diagram(analysis.circuit, analysis)
 
     def scale(self) -> list[Panel]:
