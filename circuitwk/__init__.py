@@ -20,14 +20,15 @@ if TYPE_CHECKING:
     from circuitwk.formats import load
     from circuitwk.language import examples, parse
     from circuitwk.model.circuit import Circuit
-    from circuitwk.studies.analysis import analyze
-    from circuitwk.studies.design.optimizing import optimize
-    from circuitwk.studies.design.results import Optimization, Sweep
-    from circuitwk.studies.design.sweeping import sweep
+    from circuitwk.studies.analyze.analysis import analyze
+    from circuitwk.studies.analyze.results import Analysis
     from circuitwk.studies.export import convert, generate
-    from circuitwk.studies.listing import check
-    from circuitwk.studies.results import Analysis, Listing
+    from circuitwk.studies.listing import Listing, check
+    from circuitwk.studies.optimize.optimizing import optimize
+    from circuitwk.studies.optimize.results import Optimization
     from circuitwk.studies.solvers import simulate, solve
+    from circuitwk.studies.sweep.results import Sweep
+    from circuitwk.studies.sweep.sweeping import sweep
 
 __version__ = _VERSION
 __all__ = [
@@ -56,24 +57,24 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Analysis": "studies.results",
+    "Analysis": "studies.analyze.results",
     "Circuit": "model.circuit",
-    "Listing": "studies.results",
-    "Optimization": "studies.design.results",
+    "Listing": "studies.listing",
+    "Optimization": "studies.optimize.results",
     "Stationary": "exact.results",
-    "Sweep": "studies.design.results",
+    "Sweep": "studies.sweep.results",
     "TimeCourse": "exact.results",
-    "analyze": "studies.analysis",
+    "analyze": "studies.analyze.analysis",
     "check": "studies.listing",
     "convert": "studies.export",
     "examples": "language",
     "generate": "studies.export",
     "load": "formats",
-    "optimize": "studies.design.optimizing",
+    "optimize": "studies.optimize.optimizing",
     "parse": "language",
     "simulate": "studies.solvers",
     "solve": "studies.solvers",
-    "sweep": "studies.design.sweeping",
+    "sweep": "studies.sweep.sweeping",
 }
 
 _install(_Presenter())

@@ -4,11 +4,11 @@
 turns that and the user's settings into circuits.
 """
 
+from circuitwk.language.editing.origin import declared_value, included_files, read_time, values_set
+from circuitwk.language.editing.rewriting import current_text
 from circuitwk.language.loading import example_text, examples, load, parse, parse_translated
-from circuitwk.language.origin import declared_value, included_files, read_time, values_set
-from circuitwk.language.rewriting import current_text
-from circuitwk.language.text import plain_signs, read_text, tidy
-from circuitwk.language.typed import read_value, typed_name
+from circuitwk.language.parsing.text import plain_signs, read_text, tidy
+from circuitwk.language.parsing.typed import read_value, typed_name
 
 __all__ = [
     "current_text",

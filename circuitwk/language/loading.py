@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from circuitwk.language.builder import build
-from circuitwk.language.origin import TextOrigin
-from circuitwk.language.program import Program, files_in
-from circuitwk.language.text import read_text, tidy
+from circuitwk.language.editing.origin import TextOrigin
+from circuitwk.language.expansion.builder import build
+from circuitwk.language.parsing.includes import Program, files_in
+from circuitwk.language.parsing.text import read_text, tidy
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import InputError, Location, did_you_mean
 from circuitwk.support.files import shipped

@@ -4,13 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from circuitwk.linear import calibration, wiring
-from circuitwk.linear.continuation import branch_of, resume
-from circuitwk.linear.equations import Equations
-from circuitwk.linear.filtering import describe_filter
-from circuitwk.linear.fixed_point import FixedPoint
-from circuitwk.linear.fluctuations import Fluctuations
-from circuitwk.linear.obstacles import rate_of
+from circuitwk.kinetics.equations.rate_equations import Equations
+from circuitwk.kinetics.steady_state import calibration
+from circuitwk.kinetics.steady_state.continuation import branch_of, resume
+from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
+from circuitwk.kinetics.steady_state.obstacles import rate_of
+from circuitwk.kinetics.steady_state.search import Survey, pick, region_of, survey
+from circuitwk.linear.control import signed_graph
+from circuitwk.linear.control.wiener_filter import describe_filter
+from circuitwk.linear.lna.decomposition import variance_shares
+from circuitwk.linear.lna.sensitivities import rank_parameters
+from circuitwk.linear.lna.stationary import Fluctuations
 from circuitwk.linear.results import (
     Landscape,
     LinearNoise,
@@ -19,9 +23,6 @@ from circuitwk.linear.results import (
     Sensitivity,
     SteadyState,
 )
-from circuitwk.linear.sensitivities import rank_parameters
-from circuitwk.linear.shares import variance_shares
-from circuitwk.linear.steady import Survey, pick, region_of, survey
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import LimitError, NoAnswerError
 from circuitwk.support.frozen import Floats
@@ -62,8 +63,8 @@ def study(
     branch = branch_of(found.point) if found.point else None
     landscape, spreads = _landscape(circuit, found)
     circuit, point, network = landscape.circuit, found.point, circuit._network
-    slopes = point.slopes if point else wiring.typical_slopes(region, found.extent)
-    wires = wiring.wiring(region.equations.kinetics, slopes, target)
+    slopes = point.slopes if point else signed_graph.typical_slopes(region, found.extent)
+    wires = signed_graph.wiring(region.equations.kinetics, slopes, target)
 
     noise, described = None, None
     ranked: tuple[Sensitivity, ...] = ()
@@ -92,7 +93,7 @@ def study(
         response=_response(point) if point and point.stable is not None else None,
         linear=noise,
         filter=described,
-        graph=wiring.feedback(wires, region),
+        graph=signed_graph.feedback(wires, region),
         sensitivities=ranked,
         noise_means={s.name: circuit._values[s.mean] for s in network.noise if circuit._calibrated},
         jumped=found.jumped,

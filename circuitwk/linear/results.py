@@ -9,39 +9,21 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from circuitwk.kinetics.steady_state.obstacles import Obstacle
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.graph import Feedback
 from circuitwk.support.errors import NoAnswerError
 from circuitwk.support.frozen import Floats, Frozen
 
 if TYPE_CHECKING:
-    from circuitwk.linear.continuation import Branch
-    from circuitwk.linear.curves import FrequencyCurves, TimeCurves, Traces
-    from circuitwk.linear.fluctuations import Fluctuations
-    from circuitwk.linear.reduction import Pair
+    from circuitwk.kinetics.steady_state.continuation import Branch
+    from circuitwk.linear.control.curves import FrequencyCurves, TimeCurves, Traces
+    from circuitwk.linear.control.reduction import Pair
+    from circuitwk.linear.lna.stationary import Fluctuations
 
-ObstacleKind = Literal[
-    "oscillates",
-    "unstable",
-    "marginal",
-    "runaway",
-    "not_differentiable",
-    "time_dependent",
-    "bad_rate",
-    "not_found",
-]
 DiagnosisKind = Literal[
     "near_optimal", "too_weak", "too_strong", "too_slow", "wrong_shape", "positive", "no_feedback"
 ]
-
-
-@dataclass(frozen=True)
-class Obstacle(Frozen):
-    """Why the linear theory gives no noise for this circuit."""
-
-    kind: ObstacleKind
-    explanation: str
-    species: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -173,7 +155,7 @@ class Filter(Frozen):
 
     def times(self) -> Floats:
         """Evenly spaced times over which H and H_opt die away."""
-        from circuitwk.linear.curves import default_times
+        from circuitwk.linear.control.curves import default_times
 
         return default_times(self._reduced())
 
@@ -185,14 +167,14 @@ class Filter(Frozen):
         `cross` and `output` are P_s, P_n, ⟨s n*⟩ and the target's spectrum. `h` and `h_opt`
         are complex; `h_opt` is None without an optimum.
         """
-        from circuitwk.linear.curves import in_frequency
+        from circuitwk.linear.control.curves import in_frequency
 
         points = self.frequencies() if omega is None else _points(omega)
         return in_frequency(self._reduced(), points)
 
     def in_time(self, time: ArrayLike | None = None) -> TimeCurves:
         """The arrays `time`, `h` and `h_opt` (None without an optimum)."""
-        from circuitwk.linear.curves import in_time
+        from circuitwk.linear.control.curves import in_time
 
         return in_time(self._reduced(), self.times() if time is None else _points(time))
 
@@ -201,7 +183,7 @@ class Filter(Frozen):
 
         The signal is the target's fluctuation in open loop, so `fano_open_loop` must exist.
         """
-        from circuitwk.linear.curves import sample_traces
+        from circuitwk.linear.control.curves import sample_traces
 
         if self.fano_open_loop is None:
             raise NoAnswerError(f"There is no signal to trace. {self.reasons['fano_open_loop']}")

@@ -7,8 +7,8 @@ from typing import Any
 from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.result import Result
 from circuitwk.report import data
-from circuitwk.studies.design.results import Sweep
-from circuitwk.studies.results import Analysis
+from circuitwk.studies.analyze.results import Analysis
+from circuitwk.studies.sweep.results import Sweep
 from circuitwk.support.files import check_output, replacing, write_text
 
 DATA_SUFFIXES = (".csv", ".npz", ".json")
@@ -30,7 +30,7 @@ def save(result: Any, path: str | os.PathLike[str], *, joint: bool = False) -> N
 
         write_text(file, page(result))
     elif isinstance(result, Sweep):
-        from circuitwk.studies.design.store import write_csv
+        from circuitwk.studies.sweep.store import write_csv
 
         with replacing(file) as scratch:
             write_csv(result._table, scratch)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.conservation import named_laws
@@ -10,9 +11,39 @@ from circuitwk.model.expression import parameters_in
 from circuitwk.model.graph import Conserved
 from circuitwk.model.network import Event, Reaction
 from circuitwk.model.printing import format_equation, format_expression, reaction_name
+from circuitwk.model.result import Result
 from circuitwk.studies import arguments, prepare
-from circuitwk.studies.results import ListedReaction, Listing
 from circuitwk.support.errors import NoAnswerError
+from circuitwk.support.frozen import Frozen
+
+
+@dataclass(frozen=True)
+class ListedReaction(Frozen):
+    """One reaction as the solvers see it."""
+
+    label: str
+    equation: str
+    propensity: str
+    propensity_at_start: float | None
+    """0 if a reactant is missing, and None if the formula has no finite value there."""
+    line: int | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Listing(Result):
+    """A circuit with its cascades, modules, laws and noise terms expanded."""
+
+    target: str | None
+    mediator: str | None
+    species: Mapping[str, float]
+    """The starting count of each."""
+    values: Mapping[str, float]
+    """Each name in the propensities that is not a species, in molecules and the time unit."""
+    reactions: tuple[ListedReaction, ...]
+    outputs: Mapping[str, str]
+    """The formula of each `let` name."""
+    events: tuple[str, ...]
+    conservation_laws: tuple[Conserved, ...]
 
 
 def check(circuit: Circuit) -> Listing:

@@ -8,7 +8,7 @@ from circuitwk.exact.hints import Hints
 from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies import arguments, prepare
-from circuitwk.studies.workers import for_kernels
+from circuitwk.studies.parallel.workers import for_kernels
 from circuitwk.support.errors import InputError
 
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pytest
 
 import circuitwk as cw
-from circuitwk.studies import cluster
+from circuitwk.studies.parallel import cluster
 from circuitwk.support import progress
 
 distributed = pytest.importorskip("distributed")

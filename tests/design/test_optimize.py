@@ -3,7 +3,7 @@ import math
 import pytest
 
 import circuitwk as cw
-from circuitwk.studies.design import optimizing
+from circuitwk.studies.optimize import optimizing
 
 RANGE = {"A": (10, 200)}
 

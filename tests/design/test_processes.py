@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import circuitwk as cw
-from circuitwk.studies import processes
-from circuitwk.studies.processes import Processes
+from circuitwk.studies.parallel import processes
+from circuitwk.studies.parallel.processes import Processes
 
 # Its tasks wait for as long as they are told to, and it has no guard against being imported.
 SCRIPT = """

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import circuitwk as cw
-from circuitwk.studies import crosscheck
-from circuitwk.studies.design import blocks
+from circuitwk.studies.analyze import crosscheck
+from circuitwk.studies.sweep import blocks
 
 GRID = {"k": "1:20:20"}
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import circuitwk as cw
-from circuitwk.studies.design import blocks, sweeping
+from circuitwk.studies.sweep import blocks, sweeping
 
 
 def test_reference_values_and_the_keys_of_analyze(tetr):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import circuitwk as cw
-from circuitwk.studies.design.vary import read_axes, read_bounds
+from circuitwk.studies.vary import read_axes, read_bounds
 
 
 @pytest.mark.parametrize(

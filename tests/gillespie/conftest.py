@@ -1,7 +1,7 @@
 import pytest
 
 import circuitwk as cw
-from circuitwk.exact.gillespie import kernel
+from circuitwk.exact.gillespie.codegen import kernel
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import circuitwk as cw
-from circuitwk.exact.gillespie import kernel, lane_kernels
+from circuitwk.exact.gillespie.codegen import kernel, lane_kernels
 from circuitwk.model.evaluate import evaluate
 
 SIGNIFICANCE = 1e-5  # This file makes fewer than 100 comparisons.

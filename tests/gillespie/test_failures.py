@@ -5,7 +5,7 @@ import threading
 import pytest
 
 import circuitwk as cw
-from circuitwk.exact.gillespie import journey
+from circuitwk.exact.gillespie.transient import stepper
 from circuitwk.support import progress
 
 MODES = {"course": {"until": 1000, "runs": 8}, "stationary": {"stationary": True, "steps": 10**7}}
@@ -38,7 +38,7 @@ def test_a_negative_constant_is_noticed(simulate, mode):
 
 
 def test_an_exploding_population(simulate, monkeypatch):
-    monkeypatch.setattr(journey, "_FIRINGS_BEFORE_JUDGING", 2**22)
+    monkeypatch.setattr(stepper, "_FIRINGS_BEFORE_JUDGING", 2**22)
     text = "species X = 3; X -> 2 X @ X"
     with pytest.raises(cw.LimitError, match="explodes: 'X'"):
         simulate(text, until=100)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import circuitwk as cw
-from circuitwk.exact.gillespie.kernel import choose_kernel
-from circuitwk.exact.gillespie.program import for_courses
+from circuitwk.exact.gillespie.codegen.kernel import choose_kernel
+from circuitwk.exact.gillespie.codegen.program import for_courses
 
 DECAY = "species X = {}, Y; param k = 1; X -> @ k * X; "
 BIRTH_DEATH = "species X; -> X @ 20; X -> @ 2 * X"

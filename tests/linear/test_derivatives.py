@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from circuitwk import linear
-from circuitwk.linear.equations import Equations
+from circuitwk.kinetics.equations.rate_equations import Equations
 from circuitwk.model.evaluate import evaluate
 
 LAWS = [

@@ -58,7 +58,7 @@ def test_a_parameter_on_a_step_has_no_sensitivity(study_of):
 
 
 def test_a_huge_circuit_ranks_the_parameters_nearest_the_target(study_of, monkeypatch):
-    monkeypatch.setattr("circuitwk.linear.sensitivities._WORK", 0)
+    monkeypatch.setattr("circuitwk.linear.lna.sensitivities._WORK", 0)
     genes = ";".join(
         f"species g{k}; param k{k} = 2; param d{k} = 1; g{k} -> @ d{k} * g{k};"
         f"-> g{k} @ k{k} * {f'activate(g{k - 1}, 1, 1)' if k else 1}"

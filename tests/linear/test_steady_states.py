@@ -3,8 +3,8 @@ import math
 import pytest
 
 from circuitwk import language, linear
-from circuitwk.linear.equations import Equations
-from circuitwk.linear.uniqueness import has_one_state_at_most
+from circuitwk.kinetics.equations.rate_equations import Equations
+from circuitwk.kinetics.steady_state.uniqueness import has_one_state_at_most
 from circuitwk.support.errors import InputError, LimitError, NoAnswerError
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import circuitwk as cw
-from circuitwk.exact.master.chain import make_chain
-from circuitwk.exact.master.course import _Course
+from circuitwk.exact.master.statespace.chain import make_chain
+from circuitwk.exact.master.transient.course import _Course
 
 
 def binomial_plus_poisson(counts, trials, chance, mean):
@@ -109,6 +109,6 @@ def test_a_bound_above_the_tolerance_is_pointed_out(parse):
 
 
 def test_a_course_that_is_far_too_stiff_is_refused(parse, monkeypatch):
-    monkeypatch.setattr("circuitwk.exact.master.course._TRIAL_WORK", 1e7)
+    monkeypatch.setattr("circuitwk.exact.master.transient.course._TRIAL_WORK", 1e7)
     with pytest.raises(cw.LimitError, match="too many steps"):
         cw.solve(parse("species A = 50, B; A <-> B @ 1e12 * A, 1e12 * B; B -> @ B"), until=100)

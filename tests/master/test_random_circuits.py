@@ -6,15 +6,15 @@ from scipy.sparse.linalg import expm_multiply
 import circuitwk as cw
 from circuitwk.exact import master
 from circuitwk.exact.hints import Hints
-from circuitwk.exact.master import settle
-from circuitwk.exact.master.chain import make_chain
-from circuitwk.exact.master.course import _Course
+from circuitwk.exact.master.statespace.chain import make_chain
+from circuitwk.exact.master.stationary import adaptive_truncation
+from circuitwk.exact.master.transient.course import _Course
 
 
 @pytest.mark.parametrize("listed", [True, False], ids=["listed whole", "searched"])
 def test_closed_circuits_end_where_the_dense_matrix_does(closed, listed, monkeypatch):
     if not listed:
-        monkeypatch.setattr(settle, "_FEW", 1)
+        monkeypatch.setattr(adaptive_truncation, "_FEW", 1)
     found = master.solve_stationary(closed.circuit, Hints())
     assert found.converged
     assert closed.distance(closed.limit(), found.joint.states, found.joint.probability) < 1e-8

@@ -8,7 +8,7 @@ import circuitwk as cw
 from circuitwk import linear
 from circuitwk.exact import master
 from circuitwk.exact.hints import Hints
-from circuitwk.exact.master import balance
+from circuitwk.exact.master.stationary import solver
 from circuitwk.studies import prepare
 from circuitwk.support import progress
 
@@ -168,7 +168,7 @@ def test_three_and_four_species_by_iteration(parse, means, monkeypatch):
     lines = [f"species {', '.join(names)}", "-> a @ 6"]
     for name, after, mean in zip(names, [*names[1:], ""], means, strict=True):
         lines.append(f"{name} -> {after} @ {6 / mean} * {name}")
-    monkeypatch.setattr(balance, "suits_elimination", lambda *_: False)
+    monkeypatch.setattr(solver, "suits_elimination", lambda *_: False)
     found = cw.solve(parse(";".join(lines)))
     truth = stats.poisson(means).pmf(found.joint.states).prod(axis=1)
     assert found.converged and found.states > 20_000
@@ -180,7 +180,7 @@ def test_three_and_four_species_by_iteration(parse, means, monkeypatch):
 def test_iteration_copes_with_a_promoter_far_slower_than_the_rest(parse, monkeypatch):
     gene = "G <-> H @ 1e-6 * G, 3e-6 * H; H -> H + m @ 6 * H; m -> p @ m; p -> @ 0.2 * p"
     circuit = parse(f"species G = 1, H, m, p; {gene}")
-    monkeypatch.setattr(balance, "suits_elimination", lambda *_: False)
+    monkeypatch.setattr(solver, "suits_elimination", lambda *_: False)
     found = cw.solve(circuit)
     assert found.converged
     assert (found.mean["H"], found.mean["p"]) == pytest.approx((0.25, 7.5), rel=2e-8)

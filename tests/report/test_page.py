@@ -13,7 +13,7 @@ import circuitwk as cw
 from circuitwk.exact.results import Marginal, Stationary
 from circuitwk.report.content import describe
 from circuitwk.report.html import page
-from circuitwk.studies.results import Comparison
+from circuitwk.studies.analyze.results import Comparison
 
 pytestmark = pytest.mark.filterwarnings("error")
 

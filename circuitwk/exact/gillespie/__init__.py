@@ -1,9 +1,9 @@
 """Exact stochastic simulation by Gillespie's direct method, in generated Numba kernels."""
 
-from circuitwk.exact.gillespie.budget import stationary_seconds, useful_steps
-from circuitwk.exact.gillespie.course import simulate_course
 from circuitwk.exact.gillespie.standalone import standalone_source
-from circuitwk.exact.gillespie.stationary import simulate_stationary
+from circuitwk.exact.gillespie.stationary.budget import stationary_seconds, useful_steps
+from circuitwk.exact.gillespie.stationary.moments import simulate_stationary
+from circuitwk.exact.gillespie.transient.course import simulate_course
 
 __all__ = [
     "simulate_course",

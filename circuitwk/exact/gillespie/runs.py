@@ -9,9 +9,9 @@ import numpy as np
 
 from circuitwk.exact.explosion import explodes
 from circuitwk.exact.faults import bad_rate
-from circuitwk.exact.gillespie.kernel import WIDEST, Kernel, choose_kernel
-from circuitwk.exact.gillespie.laws import with_tables
-from circuitwk.exact.gillespie.program import BurstRows, Program
+from circuitwk.exact.gillespie.codegen.kernel import WIDEST, Kernel, choose_kernel
+from circuitwk.exact.gillespie.codegen.lookup_tables import with_tables
+from circuitwk.exact.gillespie.codegen.program import BurstRows, Program
 from circuitwk.exact.gillespie.runtime.layout import aligned, by_run, seed_streams, tabulate
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from circuitwk.exact import emit
-from circuitwk.exact.gillespie import budget
-from circuitwk.exact.gillespie.bundle import banner, bundle
-from circuitwk.exact.gillespie.graph_kernels import graph_kernel
-from circuitwk.exact.gillespie.lane_kernels import lane_kernel
-from circuitwk.exact.gillespie.program import Program
-from circuitwk.exact.gillespie.replicas import quantities_at, reported_columns
+from circuitwk.exact.gillespie.codegen.graph_kernels import graph_kernel
+from circuitwk.exact.gillespie.codegen.inline_runtime import banner, bundle
+from circuitwk.exact.gillespie.codegen.lane_kernels import lane_kernel
+from circuitwk.exact.gillespie.codegen.program import Program
 from circuitwk.exact.gillespie.runs import Runs, Setup
+from circuitwk.exact.gillespie.stationary import budget
+from circuitwk.exact.gillespie.stationary.replicas import quantities_at, reported_columns
 from circuitwk.exact.hints import Hints
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.printing import format_equation, format_expression

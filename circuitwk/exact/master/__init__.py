@@ -1,10 +1,10 @@
 """The chemical master equation, on states that it chooses itself."""
 
-from circuitwk.exact.master.cost import stationary_seconds
-from circuitwk.exact.master.course import solve_course
-from circuitwk.exact.master.size import DEFAULT_TOLERANCE, MOST_STATES
-from circuitwk.exact.master.standalone import standalone_source
-from circuitwk.exact.master.stationary import solve_stationary
+from circuitwk.exact.master.standalone.source import standalone_source
+from circuitwk.exact.master.statespace.size import DEFAULT_TOLERANCE, MOST_STATES
+from circuitwk.exact.master.stationary.cost import stationary_seconds
+from circuitwk.exact.master.stationary.solution import solve_stationary
+from circuitwk.exact.master.transient.course import solve_course
 
 __all__ = [
     "DEFAULT_TOLERANCE",

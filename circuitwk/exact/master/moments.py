@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from circuitwk.exact.master.chain import Chain
+from circuitwk.exact.master.statespace.chain import Chain
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.network import Network
 from circuitwk.support.frozen import Floats, Integers

@@ -6,8 +6,10 @@ from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.circuit import Circuit
 from circuitwk.report.content import analysis, circuit, design, exact
 from circuitwk.report.document import Document
-from circuitwk.studies.design.results import Optimization, Sweep
-from circuitwk.studies.results import Analysis, Listing
+from circuitwk.studies.analyze.results import Analysis
+from circuitwk.studies.listing import Listing
+from circuitwk.studies.optimize.results import Optimization
+from circuitwk.studies.sweep.results import Sweep
 
 
 @singledispatch

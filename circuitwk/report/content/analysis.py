@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from circuitwk.report.content.circuit import conservation, time_unit
 from circuitwk.report.content.exact import moments, provenance, roles_first
 from circuitwk.report.document import Document, Section, Table, document, section, table
-from circuitwk.studies.results import Analysis
-from circuitwk.studies.verdict import makes
+from circuitwk.studies.analyze.results import Analysis
+from circuitwk.studies.analyze.verdict import makes
 from circuitwk.support.words import UNDEFINED, figure, listed, percent, short
 
 # Titles, by which the HTML page places its pictures.

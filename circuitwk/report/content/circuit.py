@@ -4,7 +4,7 @@ from circuitwk.model.circuit import Circuit
 from circuitwk.model.graph import Conserved
 from circuitwk.model.printing import format_equation, format_expression
 from circuitwk.report.document import Document, Table, document, section, table
-from circuitwk.studies.results import Listing
+from circuitwk.studies.listing import Listing
 from circuitwk.support.words import UNDEFINED, counted, short
 
 

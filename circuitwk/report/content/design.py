@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from circuitwk.report.document import Document, Table, document, section, table
-from circuitwk.studies.comparison import SOLVER_NAMES
-from circuitwk.studies.design.results import Axis, Bounds, Optimization, Point, Sweep
+from circuitwk.studies.analyze.comparison import SOLVER_NAMES
+from circuitwk.studies.optimize.results import Bounds, Optimization, Point
+from circuitwk.studies.sweep.results import Axis, Sweep
 from circuitwk.support.words import UNDEFINED, counted, figure, listed, percent, short
 
 _MOST_ROWS = 130

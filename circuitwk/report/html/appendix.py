@@ -5,7 +5,7 @@ import numpy as np
 from circuitwk.language import values_set
 from circuitwk.report.content.circuit import parameters, time_unit
 from circuitwk.report.document import Section, section, table
-from circuitwk.studies.results import Analysis
+from circuitwk.studies.analyze.results import Analysis
 from circuitwk.support.words import figure
 
 FILTER = "The feedback as a filter"

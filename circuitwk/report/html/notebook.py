@@ -12,7 +12,8 @@ from circuitwk.report.plots.analysis import Pictures
 from circuitwk.report.plots.diagram import Diagram
 from circuitwk.report.plots.sheet import alone, without_heading
 from circuitwk.report.plots.style import Picture
-from circuitwk.studies.results import Analysis, Listing
+from circuitwk.studies.analyze.results import Analysis
+from circuitwk.studies.listing import Listing
 
 _OPEN_SECTIONS = 2
 

@@ -11,7 +11,7 @@ from circuitwk.report.html.figures import figure
 from circuitwk.report.html.markup import element, wrap
 from circuitwk.report.plots.analysis import Pictures
 from circuitwk.report.plots.sheet import Panel
-from circuitwk.studies.results import Analysis
+from circuitwk.studies.analyze.results import Analysis
 from circuitwk.support.progress import checkpoint
 from circuitwk.support.version import VERSION
 

@@ -11,8 +11,10 @@ from circuitwk.report.plots import analysis, course, optimization, stationary, s
 from circuitwk.report.plots.diagram import LARGEST, Diagram
 from circuitwk.report.plots.sheet import sheet
 from circuitwk.report.plots.style import Picture
-from circuitwk.studies.design.results import Optimization, Sweep
-from circuitwk.studies.results import Analysis, Listing
+from circuitwk.studies.analyze.results import Analysis
+from circuitwk.studies.listing import Listing
+from circuitwk.studies.optimize.results import Optimization
+from circuitwk.studies.sweep.results import Sweep
 from circuitwk.support.files import check_output, replacing
 
 __all__ = ["draw"]

@@ -6,7 +6,7 @@ from circuitwk.report.plots import dynamics, filtering, ranking, stationary, sty
 from circuitwk.report.plots.diagram import Diagram
 from circuitwk.report.plots.ranking import Bar
 from circuitwk.report.plots.sheet import Panel, sheet
-from circuitwk.studies.results import Analysis
+from circuitwk.studies.analyze.results import Analysis
 
 _MOST_PANELS = 6
 _CELL = (4.2, 2.6)

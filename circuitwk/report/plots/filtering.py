@@ -16,7 +16,7 @@ from circuitwk.support.frozen import Floats
 from circuitwk.support.words import figure
 
 if TYPE_CHECKING:
-    from circuitwk.linear.curves import FrequencyCurves
+    from circuitwk.linear.control.curves import FrequencyCurves
 
 _ACTUAL: dict[str, Any] = {"color": style.LINEAR, "label": "H, this circuit"}
 _BEST: dict[str, Any] = {"color": style.OPTIMUM, "linestyle": "--", "label": "Hₒₚₜ, the optimum"}

@@ -11,7 +11,7 @@ from circuitwk.report.content import describe
 from circuitwk.report.plots import ranking, style
 from circuitwk.report.plots.ranking import Bar
 from circuitwk.report.plots.sheet import TALL, Panel, sheet
-from circuitwk.studies.design.results import Bounds, Optimization
+from circuitwk.studies.optimize.results import Bounds, Optimization
 from circuitwk.support.words import figure
 
 _MOST_PARAMETERS = 8

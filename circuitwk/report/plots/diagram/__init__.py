@@ -11,7 +11,7 @@ from circuitwk.report.plots.diagram.pruning import pruned
 from circuitwk.report.plots.diagram.routing import route
 from circuitwk.report.plots.diagram.wiring import Wiring, wire
 from circuitwk.report.plots.sheet import PANEL, Panel, Size
-from circuitwk.studies.results import Analysis
+from circuitwk.studies.analyze.results import Analysis
 from circuitwk.support.words import counted
 
 _DETAILED = 6

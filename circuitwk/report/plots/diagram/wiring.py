@@ -19,7 +19,7 @@ from circuitwk.model.graph import (
     under_negative_feedback,
 )
 from circuitwk.model.network import Network, Reaction
-from circuitwk.studies.results import Analysis
+from circuitwk.studies.analyze.results import Analysis
 
 Kind = Literal["activation", "repression", "either", "conversion", "noise"]
 Role = Literal["species", "target", "mediator", "noise", "chain", "void"]

@@ -8,7 +8,7 @@ from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import Panel, remark, sheet
 from circuitwk.report.plots.sweep import curves, grid, heat
 from circuitwk.report.plots.sweep.grid import Quantity, Series
-from circuitwk.studies.design.results import Sweep
+from circuitwk.studies.sweep.results import Sweep
 
 _MOST_SPECIES = 3
 _FAMILY = 6

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from circuitwk.report.plots import style
-from circuitwk.studies.design.results import Axis, Sweep
+from circuitwk.studies.sweep.results import Axis, Sweep
 from circuitwk.support.frozen import Floats
 from circuitwk.support.words import short
 

@@ -12,7 +12,7 @@ from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import PANEL, Panel
 from circuitwk.report.plots.sweep import grid
 from circuitwk.report.plots.sweep.grid import Plane, Quantity
-from circuitwk.studies.design.results import Axis
+from circuitwk.studies.sweep.results import Axis
 from circuitwk.support.frozen import Floats, Integers
 
 _MOST_PANELS = 6

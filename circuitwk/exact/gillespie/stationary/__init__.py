@@ -1,0 +1,1 @@
+"""Long-run averages over independent replicas, with their standard errors."""

@@ -1,0 +1,1 @@
+"""Gillespie runs through real time: time courses and ensembles."""

@@ -1,0 +1,1 @@
+"""Master-equation solvers as modules that run without circuitwk."""

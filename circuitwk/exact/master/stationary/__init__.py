@@ -1,0 +1,1 @@
+"""The stationary distribution, by elimination or iteration on an adaptive truncation."""

@@ -1,0 +1,135 @@
+"""The stationary master equation, as a result."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from circuitwk.exact.hints import Hints
+from circuitwk.exact.master.moments import reported, undefined_warnings
+from circuitwk.exact.master.statespace.chain import make_chain
+from circuitwk.exact.master.statespace.region import corners
+from circuitwk.exact.master.statespace.rows import distinct, totals
+from circuitwk.exact.master.statespace.size import (
+    DEFAULT_TOLERANCE,
+    MOST_STATES,
+    Guess,
+    first_guess,
+)
+from circuitwk.exact.master.stationary.adaptive_truncation import Settled, Settler
+from circuitwk.exact.master.stationary.truncation import Truncation
+from circuitwk.exact.results import Joint, Marginal, Stationary
+from circuitwk.model.circuit import Circuit
+from circuitwk.support.frozen import Floats, Integers
+
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Remembered(Joint):
+    """A distribution, with what a solve at nearby parameters can reuse."""
+
+    _names: tuple[str, ...]
+    _guess: Guess
+
+
+def solve_stationary(
+    circuit: Circuit,
+    hints: Hints,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    max_states: int | None = None,
+    max_seconds: float = math.inf,
+    near: Stationary | None = None,
+) -> Stationary:
+    """The distribution that the circuit reaches from its start, leaving out events.
+
+    `tolerance` is the relative error allowed in each variance. `near`, a result at neighbouring
+    parameters, saves finding the states again. `max_seconds` is by estimate, not by the clock.
+    """
+    chain = make_chain(circuit)
+    guess = first_guess(chain, hints, tolerance)
+    settler = Settler(chain, guess, tolerance, max_states or MOST_STATES, max_seconds)
+    return _result(circuit, settler.settle(_warm_start(circuit, guess, near)), guess, tolerance)
+
+
+def _warm_start(circuit: Circuit, guess: Guess, near: Stationary | None) -> Guess | None:
+    joint = near and near.joint
+    if not isinstance(joint, _Remembered) or joint._names != circuit._network.names:
+        return None
+    old = joint._guess
+    if len(old.peaks) != 1 or len(guess.peaks) != 1:
+        return None
+    shift = guess.peaks[0] - old.peaks[0]
+    if np.any(np.abs(shift) > 0.3 * old.peaks[0] + 3):
+        return None
+    return Guess(guess.peaks, old.covariance, np.maximum(old.outline + shift, 0))
+
+
+def _result(circuit: Circuit, settled: Settled, guess: Guess, tolerance: float) -> Stationary:
+    network, found = circuit._network, settled.truncation
+    rows = reported(network)
+    floor = max(_ROUNDING, settled.error - found.error)
+    mean_errors = np.maximum(found.mean_error, floor * np.sqrt(found.variance))
+    variance_errors = np.maximum(found.variance_error, floor * found.variance)
+    mean, variance, mean_error, variance_error = (
+        {name: float(values[row]) for name, row in rows.items()}
+        for values in (found.mean, found.variance, mean_errors, variance_errors)
+    )
+    # A `let` name can have a mean that is negative, or zero but for rounding.
+    least = {name: 0 if name in network.index else 10 * mean_error[name] for name in rows}
+    fano = {
+        name: variance[name] / mean[name] if mean[name] > least[name] else None for name in rows
+    }
+    fano_error = {
+        name: value and (variance_error[name] + value * mean_error[name]) / mean[name]
+        for name, value in fano.items()
+    }
+    states, probability = _visible(found, len(network.visible))
+    undefined = undefined_warnings([name for name in rows if not math.isfinite(mean[name])])
+    return Stationary(
+        _circuit=circuit,
+        warnings=(*settled.warnings, *undefined),
+        method="cme",
+        mean=mean,
+        variance=variance,
+        fano=fano,
+        mean_error=mean_error,
+        fano_error=fano_error,
+        converged=settled.trusted and settled.error <= tolerance,
+        states=len(found.counts),
+        marginals={
+            name: _marginal(states[:, column], probability)
+            for column, name in enumerate(network.visible)
+        },
+        _joint=_Remembered(
+            network.visible,
+            states,
+            probability,
+            network.names,
+            _next_guess(found, guess, tolerance),
+        ),
+    )
+
+
+def _next_guess(found: Truncation, guess: Guess, tolerance: float) -> Guess:
+    covariance = found.covariance()
+    wanted = 0.5 * tolerance
+    return Guess(
+        guess.peaks, covariance, corners(covariance, found.outline(wanted), found.bulk(wanted))
+    )
+
+
+def _visible(found: Truncation, species: int) -> tuple[Integers, Floats]:
+    """The distribution with the noise sources summed out."""
+    states = found.counts[:, :species].astype(np.int64)
+    if species == found.counts.shape[1]:
+        return states, found.probability
+    states, group = distinct(states)
+    return states, totals(group, found.probability)
+
+
+def _marginal(counts: Integers, probability: Floats) -> Marginal:
+    lowest = counts.min()
+    summed = totals(counts - lowest, probability)
+    return Marginal(lowest + np.arange(len(summed)), summed)

@@ -1,0 +1,1 @@
+"""The master equation over time, by finite state projection."""

@@ -1,0 +1,1 @@
+"""The rate equations: their rates, Jacobian and diffusion matrix, and their integration."""

@@ -1,0 +1,77 @@
+"""The steps of a stiff integrator on the rate equations."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.integrate import BDF
+
+from circuitwk.kinetics.equations.rate_equations import Coordinates, Region, sums
+from circuitwk.linalg import SPARSE_FROM
+from circuitwk.support.frozen import Floats
+from circuitwk.support.progress import checkpoint
+
+TOLERANCE = 1e-5
+LONGEST_TIME = 1e45
+
+
+def trajectory(region: Region, start: Floats) -> Iterator[tuple[float, Floats]]:
+    """Times and states, until the integrator can go no further.
+
+    It starts afresh when a species that the conserved totals determine has become a scarce one.
+    """
+    time, x = 0.0, start
+    smallest = start[start > 0].min(initial=1.0)
+    floor = 1e-8 * max(smallest, 1e-12)
+    while True:
+        axes = region.coordinates(x)
+        scarce = 1e-3 * x[axes.bound]
+        try:
+            solver = _solver(region, axes, x, floor)
+            while (x[axes.bound] >= scarce).all() or np.array_equal(
+                region.coordinates(x).bound, axes.bound
+            ):
+                checkpoint()
+                solver.step()
+                if solver.status != "running" or not np.isfinite(solver.y).all():
+                    return
+                x = axes.expand(solver.y)
+                yield time + solver.t, x
+        except (ValueError, RuntimeError):  # A Jacobian that overflows, or a singular one.
+            return
+        time += solver.t
+
+
+def _solver(region: Region, axes: Coordinates, x: Floats, floor: float) -> Any:
+    """A step may overshoot zero. Removal is continued linearly there, which pulls the count back.
+
+    A law such as x (x - 1) is negative between whole counts, where it just does not fire.
+    """
+    equations, kinetics = region.equations, region.equations.kinetics
+    removing = np.zeros(len(kinetics.slope_species), dtype=bool)
+    own = kinetics.term_row == kinetics.term_column
+    removing[kinetics.term_slope[own & (equations.steps[kinetics.term_move] < 0)]] = True
+
+    def usable_slopes(raw: Floats, rates: Floats) -> Floats:
+        slopes = equations.slopes(np.maximum(raw, 0.0))
+        usable = np.isfinite(slopes) & (rates >= 0)[kinetics.slope_reaction]
+        usable &= (raw >= 0)[kinetics.slope_species] | (removing & (slopes > 0))
+        return np.where(usable, slopes, 0.0)
+
+    def drift(_: float, free: Floats) -> Floats:
+        raw = axes.expand(free)
+        rates = equations.rates(np.maximum(raw, 0.0))
+        firing = np.maximum(rates, 0.0)
+        if raw.min() < 0:
+            below = usable_slopes(raw, rates) * np.minimum(raw, 0.0)[kinetics.slope_species]
+            firing += sums(kinetics.slope_reaction, below, len(rates))
+        return equations.flows(firing)[0][axes.free]
+
+    def jacobian(_: float, free: Floats) -> Any:
+        raw = axes.expand(free)
+        slopes = usable_slopes(raw, equations.rates(np.maximum(raw, 0.0)))
+        matrix = axes.reduce(equations.matrix(equations.terms(slopes)))
+        return scipy.sparse.csc_array(matrix) if len(free) >= SPARSE_FROM else matrix
+
+    return BDF(drift, 0.0, x[axes.free], LONGEST_TIME, rtol=TOLERANCE, atol=floor, jac=jacobian)

@@ -1,0 +1,184 @@
+"""The rate equations dx/dt = S a(x) for given constants, and the states that a start can reach."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from circuitwk.kinetics.equations.structure import Flags, Kinetics
+from circuitwk.model.circuit import Circuit
+from circuitwk.model.expression import Param
+from circuitwk.model.shapes import slot
+from circuitwk.support.frozen import Floats, Integers
+
+
+class Equations:
+    """Rates, drift, G and D at any state. Faults give NaN or infinity, for the caller to judge."""
+
+    def __init__(self, kinetics: Kinetics, constants: Floats) -> None:
+        self.kinetics = kinetics
+        self.constants = constants
+        self._laws = [(law, constants[law.constants]) for law in kinetics.laws]
+        self.steps = kinetics.move_step.astype(float)
+        self.step_variance = np.zeros(len(self.steps))
+        if kinetics.burst_means:
+            means = constants[[slot(m) for m in kinetics.burst_means if isinstance(m, Param)]]
+            self.steps[kinetics.burst_moves] = means
+            self.step_variance[kinetics.burst_moves] = means * (1 + means * kinetics.geometric)
+
+    @classmethod
+    def of(cls, circuit: Circuit) -> "Equations":
+        kinetics = circuit._network.derived(Kinetics)
+        return cls(kinetics, kinetics.anonymous.constant_values(circuit._values))
+
+    def rates(self, x: Floats) -> Floats:
+        rates = np.empty(self.kinetics.reactions)
+        for law, constants in self._laws:
+            rates[law.members] = law.value(x[law.species], constants)[0]
+        return rates
+
+    def slopes(self, x: Floats) -> Floats:
+        """∂rate/∂species, in the order of `Kinetics.slope_reaction`."""
+        slopes = self._raw_slopes(x)
+        if np.isnan(slopes.sum()) and not x.all():
+            # A form such as 0 · ∞ at a count of zero: take the limit from above, if there is one.
+            near, nearer = (self._raw_slopes(np.maximum(x, tiny)) for tiny in (1e-60, 1e-120))
+            limit = np.where(np.abs(nearer) < 1e-3 * np.abs(near), 0.0, nearer)
+            limit[np.abs(nearer) > 1.001 * np.abs(near)] = np.inf
+            slopes = np.where(np.isnan(slopes), limit, slopes)
+        return slopes
+
+    def _raw_slopes(self, x: Floats) -> Floats:
+        slopes = np.empty(len(self.kinetics.slope_reaction))
+        start = 0
+        for law, constants in self._laws:
+            for row in law.slopes(x[law.species], constants):
+                slopes[start : start + len(law.members)] = row
+                start += len(law.members)
+        return slopes
+
+    def flows(self, rates: Floats) -> tuple[Floats, Floats]:
+        """Each species' net rate of change, and its production plus its removal."""
+        k = self.kinetics
+        moved = rates[k.move_reaction] * self.steps
+        return sums(k.move_species, moved, k.size), sums(k.move_species, np.abs(moved), k.size)
+
+    def terms(self, slopes: Floats) -> Floats:
+        """The terms of G, at `Kinetics.term_row` and `term_column`."""
+        return slopes[self.kinetics.term_slope] * self.steps[self.kinetics.term_move]
+
+    def matrix(self, terms: Floats) -> Floats:
+        """G from its terms."""
+        k = self.kinetics
+        return sums(k.term_row * k.size + k.term_column, terms, k.size**2).reshape(k.size, k.size)
+
+    def diffusion(self, rates: Floats) -> Floats:
+        """D = S diag(a) Sᵀ, which a burst enters by its second moment."""
+        k = self.kinetics
+        places = k.move_species[k.pair_first] * k.size + k.move_species[k.pair_second]
+        terms = rates[k.move_reaction[k.pair_first]] * self._moments
+        return sums(places, terms, k.size**2).reshape(k.size, k.size)
+
+    def noise_by_reaction(self, rates: Floats, weights: Floats) -> Floats:
+        """Each reaction's part of Σ weights · D."""
+        k = self.kinetics
+        terms = weights[k.move_species[k.pair_first], k.move_species[k.pair_second]] * self._moments
+        return rates * sums(k.move_reaction[k.pair_first], terms, k.reactions)
+
+    @cached_property
+    def _moments(self) -> Floats:
+        first, second = self.kinetics.pair_first, self.kinetics.pair_second
+        spread = self.step_variance[first] * (first == second)
+        return self.steps[first] * self.steps[second] + spread
+
+    def switching(self, x: Floats, reach: Floats) -> list[tuple[int, int]]:
+        """Each (reaction, species) whose rate law changes piece within `reach` of x."""
+        found: list[tuple[int, int]] = []
+        for law, constants in self._laws:
+            for k, species in enumerate(() if law.smooth else law.species):
+                counts = x[law.species]
+                here = [np.sign(switch) for switch in law.switches(counts, constants)]
+                changed = np.zeros(len(species), dtype=bool)
+                for side in (-1, 1):
+                    counts[k] = np.maximum(x[species] + side * reach[species], 0.0)
+                    for now, then in zip(law.switches(counts, constants), here, strict=True):
+                        changed |= np.sign(now) != then
+                found += zip(law.members[changed].tolist(), species[changed].tolist(), strict=True)
+        return found
+
+
+def sums(places: Integers, terms: Floats, size: int) -> Floats:
+    """The total of the terms that fall at each place."""
+    return np.bincount(places, terms, size).astype(float, copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """Free species, from which the others follow: x[bound] = offset + link @ x[free]."""
+
+    free: Integers
+    bound: Integers
+    link: Floats
+    offset: Floats
+
+    def reduce(self, response: Floats) -> Floats:
+        """G among the free species."""
+        if not len(self.bound):
+            return response
+        rows = response[self.free]
+        return rows[:, self.free] + rows[:, self.bound] @ self.link
+
+    def expand(self, free: Floats) -> Floats:
+        x = np.empty(len(self.free) + len(self.bound))
+        x[self.free] = free
+        x[self.bound] = self.offset + self.link @ free
+        return x
+
+
+class Region:
+    """The states that share a start's conserved totals.
+
+    Reactions that can never fire there do not count, so a species that stays absent, or that only
+    such reactions would change, is conserved by itself.
+    """
+
+    def __init__(self, equations: Equations, start: Floats, present: Flags | None = None) -> None:
+        self.equations = equations
+        self.start = start
+        seeds = start > 0 if present is None else present
+        self.firing, self.reachable = equations.kinetics.live(seeds, equations.constants)
+        self.weights = equations.kinetics.conserved(self.firing)
+        self.totals = self.weights @ start
+
+    def coordinates(self, x: Floats, keep: tuple[int, ...] = ()) -> Coordinates:
+        """Bind the most abundant species, since a small count is lost in a large total.
+
+        Those in `keep` stay free if they can, the first ones before the last.
+        """
+        size, laws = len(x), len(self.weights)
+        if not laws:
+            return Coordinates(np.arange(size), np.arange(0), np.zeros((0, size)), np.zeros(0))
+        order = [place for place in np.argsort(-x, kind="stable").tolist() if place not in keep]
+        order += reversed(keep)
+        bound = self.equations.kinetics.remember(
+            ("bound", self.firing.tobytes(), tuple(order)), lambda: self._first_independent(order)
+        )
+        free = np.delete(np.arange(size), bound)
+        sides = np.column_stack([self.weights[:, free], self.totals])
+        solved = scipy.linalg.solve(self.weights[:, bound], sides, check_finite=False)
+        link = -solved[:, :-1]
+        return Coordinates(free, bound, np.where(np.abs(link) < 1e-11, 0.0, link), solved[:, -1])
+
+    def _first_independent(self, order: list[int]) -> Integers:
+        rows, chosen = self.weights.copy(), []
+        for species in order:
+            column = np.abs(rows[:, species])
+            if column.max() > 1e-9:
+                pivot = rows[column.argmax()] / rows[column.argmax(), species]
+                touched = np.flatnonzero(column)
+                rows[touched] -= np.outer(rows[touched, species], pivot)
+                chosen.append(species)
+                if len(chosen) == len(rows):
+                    break
+        return np.array(sorted(chosen))

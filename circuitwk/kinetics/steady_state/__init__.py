@@ -1,0 +1,1 @@
+"""Steady states of the rate equations: finding them, following them, and why there may be none."""

@@ -1,0 +1,248 @@
+"""Follow the rate equations from a start until it is clear where they go."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from circuitwk.kinetics.equations.integrate import LONGEST_TIME, TOLERANCE, trajectory
+from circuitwk.kinetics.equations.rate_equations import Region
+from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
+from circuitwk.kinetics.steady_state.newton import Step, newton, without_traces
+from circuitwk.kinetics.steady_state.uniqueness import has_one_state_at_most
+from circuitwk.support.frozen import Floats
+
+Outcome = Literal["settles", "oscillates", "runaway", "switch", "exhausts", "lost"]
+
+_STEPS_BETWEEN_LOOKS = 15
+_MOST_STEPS = 8000
+_STALL = 250
+_LARGEST_COUNT = 1e40
+
+
+@dataclass(frozen=True, eq=False)
+class Fate:
+    """Where a trajectory ends."""
+
+    outcome: Outcome
+    last: Floats
+    extent: Floats
+    point: FixedPoint | None = None
+    """Where it settles, or the steady state that it circles."""
+    species: tuple[int, ...] = ()
+    """Those that oscillate, run away or run out."""
+    period: float | None = None
+    sure: bool = True
+
+
+def follow(region: Region, start: Floats, leaving: FixedPoint | None = None) -> Fate:
+    """Integrate, and stop at any steady state other than the one that is being left."""
+    watch = _Watch(region, start, leaving)
+    drift, turnover = region.equations.flows(region.equations.rates(start))
+    if not np.isfinite(drift).all():
+        return watch.fate("lost")
+    if leaving is None and (np.abs(drift) <= 1e-13 * turnover).all():
+        polished = newton(region, start, 8)
+        if polished is None or not np.allclose(polished, start, rtol=1e-3, atol=0):
+            polished = start
+        return watch.fate("settles", FixedPoint(region, polished))
+    if leaving is None and start.all() and (fate := watch.look()):
+        return fate
+    if point := _only_destination(region, start):
+        return Fate("settles", point.counts, np.maximum(start, point.counts), point)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for steps, (time, x) in enumerate(trajectory(region, start), 1):
+            watch.record(time, x)
+            if steps % _STEPS_BETWEEN_LOOKS == 0 and (fate := watch.look()):
+                return fate
+            if steps > _MOST_STEPS or x.max() > _LARGEST_COUNT or watch.stalled():
+                break
+    return watch.look() or watch.give_up()
+
+
+def _only_destination(region: Region, start: Floats) -> FixedPoint | None:
+    """Two species that limit themselves cannot cycle (Bendixson), so a lone state draws all."""
+    if len(start) > 2 or not has_one_state_at_most(region.equations):
+        return None
+    root = newton(region, np.maximum(start, 1.0) * region.reachable, 30)
+    point = None if root is None else FixedPoint(region, root)
+    return point if point is not None and point.stable else None
+
+
+class _Watch:
+    """Judges a trajectory as it grows."""
+
+    def __init__(self, region: Region, start: Floats, leaving: FixedPoint | None) -> None:
+        self._region = region
+        self._leaving = leaving
+        self._times, self._states = [0.0], [start]
+        self._extent = start.copy()
+        self._judged = 0
+        self._stalls = 0
+        self._centre: FixedPoint | None = None
+
+    def record(self, time: float, x: Floats) -> None:
+        self._times.append(time)
+        self._states.append(x)
+        np.maximum(self._extent, x, out=self._extent)
+
+    def fate(self, outcome: Outcome, point: FixedPoint | None = None, **details: Any) -> Fate:
+        return Fate(outcome, np.maximum(self._states[-1], 0.0), self._extent, point, **details)
+
+    def look(self) -> Fate | None:
+        spent = np.flatnonzero(self._states[-1] < -1e-2 * self._extent - 1e-3)
+        if len(spent):
+            return self.fate("exhausts", species=tuple(spent.tolist()))
+        x = np.maximum(self._states[-1], 0.0)
+        return self._arrived(x) or self._sliding(x) or self._circling()
+
+    def _since(self, fraction: float) -> int:
+        """The last step taken by that fraction of the time so far."""
+        return max(int(np.searchsorted(self._times, fraction * self._times[-1], "right")) - 1, 0)
+
+    def _arrived(self, x: Floats) -> Fate | None:
+        region = self._region
+        margin = self._margin(x)
+        step = Step(region, x)
+        if (np.abs(step.change) <= margin + 1e-12).all():
+            root = newton(region, x)
+            if root is not None and (np.abs(root - x) <= 4 * margin + 1e-11).all():
+                point = FixedPoint(region, root)
+                left = self._leaving is not None and self._leaving.same_as(root)
+                if point.character != "unstable" or (not left and self._still(x, margin, 0.3)):
+                    return self.fate("settles", point)
+                return None
+        return self._resting(x, 1e-3) if self._times[-1] > 0 else None
+
+    def _margin(self, x: Floats) -> Floats:
+        """What counts as no distance: a little of each count, or of what a dying one once was."""
+        return 1e-3 * x + 1e-6 * np.minimum(self._extent, np.maximum(1.0, 1e-6 * self._extent))
+
+    def _resting(self, x: Floats, fraction: float) -> Fate | None:
+        """Newton's method is no guide where G is singular: there, wait until nothing moves."""
+        region, margin = self._region, self._margin(x)
+        if not self._still(x, np.maximum(1e-2 * margin, 1e-6), fraction):
+            return None
+        resting = without_traces(region, x, np.maximum(margin, 1e-300))
+        rates = region.equations.rates(resting)
+        if (rates < 0).any():
+            return self.fate("lost") if self._still(x, margin + 1e-9, 1e-6) else None
+        drift, turnover = region.equations.flows(rates)
+        balanced, trace = np.abs(drift) <= 1e-5 * turnover, (x > 0) & (x < 1e-5)
+        if not balanced.all() and self._on_switch(resting):
+            return None
+        if (balanced | (trace & (drift < 1e-5))).all():
+            point = FixedPoint(region, resting)
+            if point.character in ("marginal", "kinked"):
+                return self.fate("settles", point)
+        return None
+
+    def _still(self, x: Floats, margin: Floats, fraction: float) -> bool:
+        return bool((np.abs(self._states[self._since(fraction)] - x) <= margin).all())
+
+    def stalled(self) -> bool:
+        """Whether rounding holds the integrator back: many steps have brought nothing new."""
+        if len(self._times) % _STALL or len(self._times) < 3 * _STALL:
+            return False
+        recent = np.array(self._states[-_STALL:])
+        quiet = (np.ptp(recent, axis=0) <= 1e-2 * np.abs(recent[-1]) + 1e-6).all()
+        largest = recent.max(axis=1)
+        soaring = largest[0] > 1e9 * (self._states[0].max() + 1) and (np.diff(largest) > 0).all()
+        return bool(quiet or soaring) and self._times[-_STALL] > 0.5 * self._times[-1]
+
+    def _sliding(self, x: Floats) -> Fate | None:
+        """A trajectory that is pushed onto a step from both sides makes no more headway."""
+        recent = self._times[-1] - self._times[max(len(self._times) - _STEPS_BETWEEN_LOOKS, 0)]
+        stalled = recent < 0.02 * self._times[-1] and self._on_switch(x)
+        self._stalls = self._stalls + 1 if stalled else 0
+        return self.fate("switch") if self._stalls >= 12 else None
+
+    def _on_switch(self, x: Floats) -> bool:
+        return bool(self._region.equations.switching(x, switch_reach(self._region, x)))
+
+    def _circling(self) -> Fate | None:
+        """Compare the swing in the last three quarters of the time so far."""
+        if len(self._times) < max(150, 1.3 * self._judged):
+            return None
+        self._judged = len(self._times)
+        period, species = self._rhythm()
+        if period is None:
+            return None
+        marks = [*(self._since(part) for part in (0.25, 0.5, 0.75)), len(self._times)]
+        spans = [np.ptp(self._states[marks[k] : marks[k + 1] + 1], axis=0) for k in range(3)]
+        decay = -np.diff(np.log([span[species[0]] for span in spans]))
+        centre = self._find_centre()
+        if centre is not None and centre.character == "stable":
+            expected = -centre.leading.real * self._times[-1] / 4
+            if (np.abs(decay / expected - 1) < 0.25).all() and expected > 0.02:
+                return self.fate("settles", centre)
+            if expected < 0.5:
+                return None
+        if (np.abs(decay) < 0.02).all() and not self._growing():
+            return self.fate("oscillates", centre, species=species, period=period)
+        return None
+
+    def _rhythm(self) -> tuple[float | None, tuple[int, ...]]:
+        """The period over the last half of the time, and the species that swing, widest first."""
+        first = self._since(0.5)
+        times, states = np.array(self._times[first:]), np.array(self._states[first:])
+        low, high = states.min(axis=0), states.max(axis=0)
+        swing = (high - low) / (high + 1e-6)
+        rises = (states[:-1] < (low + high) / 2) & (states[1:] >= (low + high) / 2)
+        turns = rises.sum(axis=0) * (swing > 1e-3)
+        species = [k for k in np.lexsort((-swing, turns < 3)).tolist() if turns[k] >= 2]
+        if not species or turns[species[0]] < 3:
+            return None, ()
+        widest, steps = species[0], np.flatnonzero(rises[:, species[0]])
+        before, after = states[steps, widest], states[steps + 1, widest]
+        part = ((low[widest] + high[widest]) / 2 - before) / (after - before)
+        crossings = times[steps] + part * (times[steps + 1] - times[steps])
+        return float(np.diff(crossings).mean()), tuple(species)
+
+    def _find_centre(self) -> FixedPoint | None:
+        if self._centre is None:
+            first = self._since(0.5)
+            waits = np.diff(self._times[first:])
+            states, weights = np.maximum(self._states[first + 1 :], 0.0), waits / waits.sum()
+            root = newton(self._region, weights @ states)
+            if root is None:  # Sharp pulses put the plain average far from the centre.
+                root = newton(self._region, np.exp(weights @ np.log(states)))
+            self._centre = None if root is None else FixedPoint(self._region, root)
+        return self._centre
+
+    def _growing(self) -> tuple[int, ...]:
+        """The species whose highest counts are still rising, fastest first."""
+        earlier = np.max(self._states[: self._since(0.5) + 1], axis=0)
+        growth = self._extent / np.maximum(earlier, 1e-6)
+        order = np.argsort(-growth, kind="stable").tolist()
+        endless = self._times[-1] > 1e-2 * LONGEST_TIME
+        return tuple(k for k in order if growth[k] > (1.001 if endless else 1.3))
+
+    def give_up(self) -> Fate:
+        x = np.maximum(self._states[-1], 0.0)
+        if self._on_switch(x):
+            return self.fate("switch")
+        period, species = self._rhythm() if len(self._times) > 2 else (None, ())
+        growing = self._growing()
+        huge = x.max() > 1e6 * max(self._states[0].max(), 1.0)
+        if growing and (huge or period is not None or self._times[-1] > 1e-2 * LONGEST_TIME):
+            return self.fate("runaway", species=growing)
+        if period is None:
+            decades = [self._states[self._since(part)] for part in (1e-2, 1e-1, 1.0)]
+            rising = (np.diff(np.log(np.maximum(decades, 1e-9)), axis=0) > 0.05).all(axis=0)
+            if rising.any():
+                return self.fate(
+                    "runaway", species=tuple(np.flatnonzero(rising).tolist()), sure=False
+                )
+            return self._resting(x, 0.3) or self.fate("lost")
+        centre = self._find_centre()
+        if centre is not None and centre.character == "stable":
+            return self.fate("settles", centre, sure=False)
+        return self.fate("oscillates", centre, species=species, period=period)
+
+
+def switch_reach(region: Region, x: Floats) -> Floats:
+    """How near to a switch the integrator comes when it cannot get past it."""
+    return (100 * TOLERANCE * x + 1e-6) * region.reachable

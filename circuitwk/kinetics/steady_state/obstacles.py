@@ -1,0 +1,186 @@
+"""Plain explanations of why the linear theory gives no noise."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from circuitwk.kinetics.equations.rate_equations import Region
+from circuitwk.kinetics.steady_state.attractor import Fate, switch_reach
+from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
+from circuitwk.model.circuit import Circuit
+from circuitwk.model.graph import dependence_graph
+from circuitwk.model.network import Network
+from circuitwk.model.printing import reaction_name
+from circuitwk.support.frozen import Frozen
+from circuitwk.support.words import figure, listed
+
+_EXACT = "The exact solvers do not need one: use `solve` or `simulate`."
+ObstacleKind = Literal[
+    "oscillates",
+    "unstable",
+    "marginal",
+    "runaway",
+    "not_differentiable",
+    "time_dependent",
+    "bad_rate",
+    "not_found",
+]
+
+
+@dataclass(frozen=True)
+class Obstacle(Frozen):
+    """Why the linear theory gives no noise for this circuit."""
+
+    kind: ObstacleKind
+    explanation: str
+    species: tuple[str, ...] = ()
+
+
+def rate_of(network: Network, position: int) -> str:
+    reaction = network.reactions[position]
+    line = f" on line {reaction.location.line}" if reaction.location else ""
+    return f"rate of '{reaction_name(reaction)}'{line}"
+
+
+def _named(network: Network, species: Iterable[int]) -> tuple[str, ...]:
+    return tuple(network.names[k] for k in species if k < len(network.visible))
+
+
+def time_dependent(network: Network, position: int) -> Obstacle:
+    return Obstacle(
+        "time_dependent",
+        f"The {rate_of(network, position)} depends on time, so there is no steady state.",
+    )
+
+
+def at_point(point: FixedPoint) -> Obstacle | None:
+    """What is wrong with a steady state, if anything."""
+    network = point.equations.kinetics.network
+    if point.character == "stable":
+        return None
+    if point.faulty_reaction is not None:
+        return _bad_rate(network, point.rates, point.faulty_reaction, "at the steady state")
+    if point.kink is not None:
+        reaction, species = point.kink
+        return _kink(network, reaction, species, point.counts[species])
+    if len(point.invaders):
+        names = _named(network, point.invaders)
+        return Obstacle(
+            "unstable",
+            f"The steady state is unstable: nothing makes {listed(names)} from this start, but a "
+            "single molecule would multiply. Start with some, or pick another steady state.",
+            names,
+        )
+    names = _involved(point)
+    if point.character == "marginal" and not any(point.counts[network.index[n]] for n in names):
+        return Obstacle(
+            "marginal",
+            f"The steady state is only marginally stable: at zero, nothing acts on {listed(names)} "
+            "to first order, so the linear theory cannot tell what becomes of the last molecules. "
+            "Use `simulate` or `solve`.",
+            names,
+        )
+    if point.character == "marginal":
+        return Obstacle(
+            "marginal",
+            f"The steady state is only marginally stable: to first order nothing pulls "
+            f"{listed(names)} back, so chance decides where the counts go and the linear theory "
+            "has no stationary noise. Use `simulate` or `solve`.",
+            names,
+        )
+    if point.leading.imag:
+        return Obstacle(
+            "oscillates",
+            f"The steady state is unstable: deviations of {listed(names)} oscillate and grow, with "
+            f"a period near {figure(2 * np.pi / abs(point.leading.imag), 3)}. The linear theory "
+            "does not apply; use `simulate`.",
+            names,
+        )
+    return Obstacle(
+        "unstable",
+        f"The steady state is unstable: any deviation of {listed(names)} grows, so the linear "
+        "theory does not apply.",
+        names,
+    )
+
+
+def _involved(point: FixedPoint) -> tuple[str, ...]:
+    network = point.equations.kinetics.network
+    if not np.isfinite(point.eigenvalues).all():
+        return network.visible
+    mode = np.abs(point.leading_mode())
+    return _named(network, np.flatnonzero(mode > 1e-3 * mode.max())) or network.visible
+
+
+def on_the_way(circuit: Circuit, region: Region, fate: Fate) -> Obstacle:
+    """Why the rate equations do not settle."""
+    network, equations = circuit._network, region.equations
+    names = _named(network, sorted(fate.species))
+    if fate.outcome == "oscillates" and fate.period:
+        unit = f" {circuit.time_unit}" if circuit.time_unit else ""
+        return Obstacle(
+            "oscillates",
+            f"The circuit oscillates: {listed(names)} {'keep' if len(names) > 1 else 'keeps'} "
+            f"rising and falling, with a period of about {figure(fate.period, 3)}{unit}. The "
+            "linear theory needs a stable steady state; use `simulate`.",
+            names,
+        )
+    if fate.outcome == "runaway":
+        remedy = "Add a removal that can keep up, or follow the growth with `simulate --until`."
+        graph = network.derived(dependence_graph)
+        if len(names) < len(network.visible) and not any(graph.out_degree(name) for name in names):
+            remedy = (
+                "Nothing depends on that, so to analyse the rest, leave it out of the products (in "
+                "SBML, make it a boundary species). `simulate --until` works as it is."
+            )
+        return Obstacle(
+            "runaway",
+            f"There is no steady state: {listed(names)} {'grow' if len(names) > 1 else 'grows'} "
+            f"without limit. {remedy}",
+            names,
+        )
+    if fate.outcome == "switch":
+        reaction, species = equations.switching(fate.last, switch_reach(region, fate.last))[0]
+        return _kink(network, reaction, species, round(fate.last[species], 5))
+    rates = equations.rates(fate.last)
+    faulty = ~np.isfinite(rates) | (rates < 0)
+    if fate.outcome == "lost" and not faulty.any():
+        drift = equations.flows(rates)[0]
+        rates = equations.rates(fate.last * (1 + 1e-3 * np.sign(drift)))
+        faulty = ~np.isfinite(rates)
+    if faulty.any():
+        return _bad_rate(network, rates, int(faulty.argmax()), "on the way from the start")
+    if fate.outcome == "exhausts":
+        return Obstacle(
+            "not_differentiable",
+            f"{listed(names)} runs out while its removal goes on at a rate that does not fall to "
+            f"zero, so there is no linearisation. {_EXACT}",
+            names,
+        )
+    return Obstacle(
+        "not_found",
+        "No steady state was found: the rate equations did not settle from this start. Try "
+        "another start, or use `simulate`.",
+    )
+
+
+def _kink(network: Network, reaction: int, species: int, count: float) -> Obstacle:
+    name = network.names[species]
+    return Obstacle(
+        "not_differentiable",
+        f"The {rate_of(network, reaction)} has no derivative at {name} = {figure(count, 4)}, where "
+        f"the circuit settles, so there is no linearisation. {_EXACT}",
+        _named(network, [species]),
+    )
+
+
+def _bad_rate(network: Network, rates: np.ndarray, reaction: int, where: str) -> Obstacle:
+    if rates[reaction] < 0:
+        fault = f"negative ({figure(rates[reaction], 3)})"
+        remedy = "Write a net rate as two reactions, or cut the rate off with max(0, ...)."
+    else:
+        fault = "infinite" if np.isinf(rates[reaction]) else "not a number"
+        remedy = "Look for a division by zero, or a root or logarithm of a negative value."
+    return Obstacle("bad_rate", f"The {rate_of(network, reaction)} is {fault} {where}. {remedy}")

@@ -1,0 +1,154 @@
+"""Which steady state to analyse: the one that the start leads to, or one that the user picks."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from circuitwk.kinetics.equations.rate_equations import Equations, Region
+from circuitwk.kinetics.steady_state import obstacles
+from circuitwk.kinetics.steady_state.attractor import Fate, follow
+from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
+from circuitwk.kinetics.steady_state.multistart import MOST_STATES, escapes, search
+from circuitwk.kinetics.steady_state.newton import newton
+from circuitwk.kinetics.steady_state.obstacles import Obstacle
+from circuitwk.model.circuit import Circuit
+from circuitwk.support.errors import InputError
+from circuitwk.support.frozen import Floats
+from circuitwk.support.words import counted
+
+_MOST_SADDLES_PASSED = 4
+
+
+@dataclass(eq=False)
+class Survey:
+    """What is known about where a circuit's rate equations go."""
+
+    point: FixedPoint | None
+    """The state to analyse. It is stable unless there is an obstacle."""
+    obstacle: Obstacle | None = None
+    states: list[FixedPoint] = field(default_factory=list)
+    extent: Floats | None = None
+    period: float | None = None
+    jumped: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+def region_of(circuit: Circuit) -> Region:
+    """A start keeps its fraction, which may decide the basin, unless it is part of a conserved
+    total. Totals are whole, so that the exact solvers describe the same circuit."""
+    equations, index = Equations.of(circuit), circuit._network.index
+    whole = np.array(circuit._initial, dtype=float)
+    start = whole.copy()
+    for name, value in circuit._unrounded.items():
+        start[index[name]] = value
+    while True:
+        region = Region(equations, start)
+        conserved = region.weights.any(axis=0) & (start != whole)
+        if not conserved.any():
+            return region
+        start = np.where(conserved, whole, start)
+
+
+def survey(circuit: Circuit, region: Region, *, searching: bool, start: Floats) -> Survey:
+    """Follow the rate equations from `start`, and if `searching` look for other states too."""
+    timed = region.equations.kinetics.timed
+    if timed:
+        return Survey(None, obstacles.time_dependent(circuit._network, timed[0]))
+    fate, passed = _past_saddles(region, start)
+    found = Survey(fate.point, extent=fate.extent, period=fate.period)
+    if fate.outcome == "settles" and fate.point is not None:
+        found.obstacle = obstacles.at_point(fate.point)
+    else:
+        found.obstacle = obstacles.on_the_way(circuit, region, fate)
+    if passed and fate.outcome == "settles" and start is region.start:
+        found.warnings.append(
+            "The start leads to an unstable steady state, which noise soon leaves. The analysis "
+            "is of a state that a small push from there leads to."
+        )
+    if fate.outcome == "settles" and not fate.sure:
+        found.warnings.append(
+            "The rate equations were still swinging around the stable steady state when the "
+            "integration stopped. They may keep oscillating."
+        )
+    known = ([fate.point] if fate.point else []) + [p for p in passed if p is not fate.point]
+    stuck = fate.outcome in ("lost", "switch", "exhausts") or not (fate.sure or fate.point)
+    if searching or stuck:
+        scale = start if fate.outcome == "runaway" else fate.extent
+        known = search(region, known, scale)
+    found.states = sorted(known, key=lambda p: [float(f"{count:.7g}") for count in p.counts])
+    if stuck:
+        _fall_back(found, region, fate)
+    _mention_others(found)
+    return found
+
+
+def _past_saddles(region: Region, start: Floats) -> tuple[Fate, list[FixedPoint]]:
+    """A start on a saddle, or on a line of symmetry that leads to one, gets a small push."""
+    fate = follow(region, start)
+    passed: list[FixedPoint] = []
+    while fate.outcome == "settles" and fate.point and fate.point.character == "unstable":
+        push = next(escapes(fate.point), None)
+        if push is None or len(fate.point.invaders) or len(passed) == _MOST_SADDLES_PASSED:
+            break
+        passed.append(fate.point)
+        before, fate = fate.extent, follow(region, push, fate.point)
+        np.maximum(fate.extent, before, out=fate.extent)
+    if fate.point is not None:
+        passed = [fate.point if p.same_as(fate.point.counts) else p for p in passed]
+    return fate, passed
+
+
+def _fall_back(found: Survey, region: Region, fate: Fate) -> None:
+    """Where the flow cannot be followed, a lone stable state is still the one to analyse."""
+    stable = [p for p in found.states if p.character == "stable" and p.region is region]
+    if len(stable) == 1 and found.obstacle is not None:
+        found.warnings.append(
+            "The rate equations could not be followed all the way from the start, so the analysis "
+            "is of the only stable steady state that was found."
+        )
+        found.point, found.obstacle = stable[0], None
+    elif fate.outcome == "switch":
+        root = newton(region, fate.last)
+        if root is not None and np.allclose(root, fate.last, rtol=1e-2):
+            found.point = FixedPoint(region, root)
+            found.states = [p for p in found.states if not p.same_as(root)] + [found.point]
+
+
+def _mention_others(found: Survey) -> None:
+    others = sum(p.character == "stable" and p is not found.point for p in found.states)
+    if others and found.obstacle is None:
+        found.warnings.append(
+            f"The circuit has {others + 1} stable steady states. The linear noise describes "
+            "fluctuations around one, and leaves out switching between them."
+        )
+    elif others:
+        found.warnings.append(
+            f"Other starts lead to {counted(others, 'stable state')}, which --state can pick."
+        )
+    if found.obstacle is not None and found.point is not None and found.point.stable:
+        found.warnings.append(
+            "The oscillation surrounds a stable steady state, which --state can pick."
+        )
+    if len(found.states) >= MOST_STATES:
+        found.warnings.append(f"The search for steady states stopped at {MOST_STATES}.")
+
+
+def pick(found: Survey, state: int) -> None:
+    """Analyse the state with this number, counting from 1."""
+    number = len(found.states)
+    if (
+        isinstance(state, bool)
+        or not isinstance(state, int | np.integer)
+        or not 0 < state <= number
+    ):
+        choice = f"Choose from 1 to {number}." if number > 1 else "Leave the choice out."
+        have = counted(number, "steady state") if number else "none"
+        raise InputError(
+            f"There is no steady state {state!r}: the search found {have}.", None, choice
+        )
+    chosen = found.states[state - 1]
+    circled = found.obstacle is not None and chosen.character == "stable"
+    if chosen is not found.point or circled:
+        found.warnings = [f"The start does not lead to steady state {state}."]
+        found.point, found.obstacle, found.period = chosen, obstacles.at_point(chosen), None
+        _mention_others(found)

@@ -1,0 +1,1 @@
+"""Changed copies of a circuit, and its text with those changes written in."""

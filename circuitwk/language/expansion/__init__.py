@@ -1,0 +1,1 @@
+"""From statements to a network: names looked up, and laws, modules and cascades written out."""

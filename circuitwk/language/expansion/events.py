@@ -1,0 +1,79 @@
+"""Timed and triggered events."""
+
+from collections.abc import Mapping
+
+from circuitwk.language.diagnostics.problems import each
+from circuitwk.language.expansion.scope import Scope
+from circuitwk.language.expansion.terms import Term, alike, require, shown
+from circuitwk.language.parsing import syntax
+from circuitwk.language.parsing.text import spelling
+from circuitwk.language.units import dimensions
+from circuitwk.language.units.conversion import whole_count
+from circuitwk.model.expression import ZERO, Call, Count, Expr, Number, Param, add, call
+from circuitwk.model.network import Event
+from circuitwk.model.printing import COMPARISONS
+from circuitwk.support.errors import InputError
+
+
+def read_event(event: syntax.Event, scope: Scope, fixed: Mapping[str, str]) -> Event:
+    """`fixed` says, for each parameter that cannot change during a run, what depends on it."""
+    condition = _condition(event, scope)
+    changes = each(lambda pair: _assignment(*pair, scope, fixed), event.assignments)
+    seen = set()
+    for (name, _), (subject, _) in zip(event.assignments, changes, strict=True):
+        if subject in seen:
+            remedy = "An event makes its assignments together; keep one."
+            raise InputError(f"This event sets '{name.text}' twice.", name.at, remedy)
+        seen.add(subject)
+    return Event(event.kind, condition, tuple(changes), event.at)
+
+
+def _condition(event: syntax.Event, scope: Scope) -> Expr:
+    node = event.condition
+    if event.kind == "at":
+        remedy = "Write 'at 25: ...' for a time, and 'when X > 30: ...' for a condition."
+        moment = scope.constant(node, "The time of an event", remedy=remedy)
+        require(moment, dimensions.TIME, "'at' needs a time", node.at, remedy)
+        return moment.expr
+    test = scope.keep(node).expr
+    if isinstance(test, Number) and isinstance(node, syntax.Quantity):
+        raise InputError(
+            "'when' needs a condition.", node.at, f"For a time, write: at {shown(test)}:"
+        )
+    if not (isinstance(test, Call) and test.op in (*COMPARISONS, "and", "or", "not")):
+        return call("ne", test, ZERO)
+    return test
+
+
+def _assignment(
+    name: syntax.Name, node: syntax.Node, scope: Scope, fixed: Mapping[str, str]
+) -> tuple[Count | Param, Expr]:
+    subject, value = each(scope.keep, (name, node))
+    declared = scope.names.values.get(spelling(name.text))
+    is_let = isinstance(declared, syntax.Declaration) and declared.kind == "let"
+    if is_let or not isinstance(subject.expr, Count | Param):
+        remedy = "An event sets species and parameters."
+        raise InputError(f"An event cannot set '{name.text}'.", name.at, remedy)
+    if isinstance(subject.expr, Count):
+        return subject.expr, _count(name, node, value)
+    if subject.expr.name in fixed:
+        message = f"An event cannot set '{name.text}': {fixed[subject.expr.name]} depends on it."
+        raise InputError(message, name.at, "Use a separate parameter for what should change.")
+    alike((subject, value), node.at)
+    if subject.dimension.written and value.dimension.written is None and value.expr != ZERO:
+        scope.problems.warn(
+            f"'{name.text}' is {dimensions.describe(subject.dimension)}, but its new value has no "
+            "unit, so that is read in molecules and the time unit.",
+            node.at,
+        )
+    return subject.expr, value.expr
+
+
+def _count(name: syntax.Name, node: syntax.Node, value: Term) -> Expr:
+    remedy = "Give a number of molecules or a concentration."
+    require(value, dimensions.COUNT, f"'{name.text}' is a count", node.at, remedy)
+    if isinstance(value.expr, Number):
+        return Number(whole_count(value.expr.value, name.text, node.at))
+    if value.dimension.written is not None:
+        return call("floor", add(value.expr, Number(0.5)))
+    return value.expr

@@ -1,0 +1,238 @@
+"""Turns the Lark tree of one statement into syntax. Lark trees go no further than this."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+from lark import Token, Tree
+
+from circuitwk.language import limits
+from circuitwk.language.diagnostics.advice import decimal_comma
+from circuitwk.language.parsing import syntax
+from circuitwk.language.parsing.syntax import Invocation, Name, Node, Operation, Quantity, Statement
+from circuitwk.language.parsing.text import SUPERSCRIPTS
+from circuitwk.language.units.parser import Unit, read_unit
+from circuitwk.model.printing import COMPARISONS
+from circuitwk.support.errors import InputError, Location, did_you_mean
+
+_BINARY = {sign: op for op, sign in COMPARISONS.items()}
+_BINARY |= {"≤": "le", "≥": "ge", "≠": "ne", "^": "pow", "**": "pow", "and": "and", "or": "or"}
+_NOISE_FORM = "Write 'strength c, lifetime tau' or 'cv 0.2, lifetime tau' after the colon."
+
+
+def _span(first: Location, last: Location) -> Location:
+    end = last.column + last.length if last.line == first.line else len(first.text) + 1
+    return Location(first.file, first.line, first.column, end - first.column, first.text)
+
+
+def _string(token: Token | None) -> str:
+    return token[1:-1] if token else ""
+
+
+def _power(base: Node, exponent: Node) -> Node:
+    """As in print, the unit of `10^-3 [nM]` belongs to the whole power of ten."""
+    at = _span(base.at, exponent.at)
+    match base, exponent:
+        case Quantity(10, None), Quantity(n, Unit() as unit) if n.is_integer() and abs(n) <= 300:
+            return Quantity(float(f"1e{n:.0f}"), unit, at)
+    return Operation("pow", (base, exponent), at)
+
+
+class StatementBuilder:
+    """Has a method for each statement and each kind of expression in the grammar."""
+
+    def __init__(self, locate: Callable[[int, int], Location], whole: Location) -> None:
+        self._locate = locate
+        self._whole = whole
+        self._depth = 0
+        self.units: list[Unit] = []
+
+    def build(self, tree: Tree[Token]) -> list[Statement]:
+        trees: list[Any] = tree.children if tree.data == "several" else [tree]
+        return [getattr(self, f"_{part.data}")(*part.children) for part in trees]
+
+    def _at(self, token: Token) -> Location:
+        return self._locate(token.start_pos or 0, len(token))
+
+    def _unit(self, token: Token) -> Unit:
+        self.units.append(read_unit(str(token), self._at(token)))
+        return self.units[-1]
+
+    def _names(self, tree: Any) -> tuple[Name, ...]:
+        return tuple(map(self._name, tree.children)) if tree else ()
+
+    def _nodes(self, tree: Any) -> tuple[Node, ...]:
+        return tuple(map(self._node, tree.children)) if tree else ()
+
+    def _title(self, text: Token) -> Statement:
+        return syntax.Heading("circuit", _string(text), self._whole)
+
+    def _time_unit(self, _: Token, text: Token) -> Statement:
+        unit = self._unit(text)
+        if not unit.is_time:
+            remedy = "Write, for example, time_unit [h], [min] or [s]."
+            raise InputError(f"'{unit.text}' is not a unit of time.", self._at(text), remedy)
+        if text.type == "NAME":
+            remedy = f"Write: time_unit [{text}]"
+            raise InputError("A unit stands in square brackets.", self._at(text), remedy)
+        return syntax.Heading("time_unit", unit, self._whole)
+
+    def _volume(self, value: Any) -> Statement:
+        return syntax.Heading("volume", self._node(value), self._whole)
+
+    def _role(self, role: Token, name: Token) -> Statement:
+        return syntax.Heading(str(role), self._name(name), self._whole)
+
+    def _include(self, path: Token) -> Statement:
+        return syntax.Include(_string(path), self._at(path))
+
+    def _parameter(self, name: Token, value: Any, note: Token | None) -> Statement:
+        return syntax.Declaration("parameter", self._name(name), self._node(value), _string(note))
+
+    def _species(self, name: Token, value: Any, note: Token | None) -> Statement:
+        start = self._node(value) if value else None
+        return syntax.Declaration("species", self._name(name), start, _string(note))
+
+    def _let(self, name: Token, value: Any, note: Token | None) -> Statement:
+        return syntax.Declaration("let", self._name(name), self._node(value), _string(note))
+
+    def _law(self, name: Token, arguments: Any, value: Any, _: Token | None) -> Statement:
+        return syntax.Law(self._name(name), self._names(arguments), self._node(value))
+
+    def _module(self, name: Token, arguments: Any, _: Token | None) -> Statement:
+        return syntax.Module(self._name(name), self._names(arguments))
+
+    def _cascade(self, name: Token, source: Token, length: Any, note: Token | None) -> Statement:
+        names = self._name(name), self._name(source)
+        return syntax.Cascade(*names, self._node(length), _string(note))
+
+    def _use(self, name: Token, arguments: Any) -> Statement:
+        return self._call(name, arguments)
+
+    def _noise(self, name: Token, subjects: Any, *options: Any) -> Statement:
+        given: dict[Any, Node] = {}
+        for key, value in (option.children for option in options):
+            if key not in ("strength", "cv", "lifetime"):
+                remedy = did_you_mean(key, ("strength", "cv", "lifetime")) or _NOISE_FORM
+                raise InputError(f"A noise term has no '{key}'.", self._at(key), remedy)
+            given[str(key)] = self._node(value)
+        if len(options) != 2 or len(given) != 2 or "lifetime" not in given:
+            message = "A noise term needs a lifetime, and either a strength or a cv."
+            raise InputError(message, self._whole, _NOISE_FORM)
+        lifetime = given.pop("lifetime")
+        return syntax.Noise(self._name(name), self._names(subjects), *given.popitem(), lifetime)
+
+    def _event(self, kind: Token, condition: Any, *assignments: Any) -> Statement:
+        pairs = (assignment.children for assignment in assignments)
+        changes = tuple((self._name(name), self._node(value)) for name, value in pairs)
+        test = self._node(condition)
+        return syntax.Event("at" if kind == "at" else "when", test, changes, self._whole)
+
+    def _reaction(
+        self, label: Token | None, left: Any, arrow: Token, right: Any, rates: Any, _: Token | None
+    ) -> Statement:
+        reactants = tuple(self._term(*part.children) for part in left.children)
+        products = tuple(self._term(*p.children) for p in right.children if p.data == "term")
+        bursts = tuple(self._burst(*p.children) for p in right.children if p.data == "burst")
+        name = self._name(label) if label else None
+        reaction = syntax.Reaction(
+            name, reactants, products, bursts, self._nodes(rates), self._whole
+        )
+        self._check_directions(reaction, arrow)
+        return reaction
+
+    def _check_directions(self, reaction: syntax.Reaction, arrow: Token) -> None:
+        reversible = arrow.type == "BOTH_WAYS"
+        if not (reaction.reactants or reaction.products or reaction.bursts):
+            remedy = "Name a species on one side of the arrow: -> X makes X, and X -> removes it."
+            raise InputError("This reaction has no species.", self._at(arrow), remedy)
+        if reversible and reaction.bursts:
+            remedy = "Write the two directions as two reactions."
+            raise InputError("A burst cannot be reversed.", self._at(arrow), remedy)
+        if len(reaction.rates) == 1 + reversible:
+            return
+        at = _span(reaction.rates[0].at, reaction.rates[-1].at)
+        if reversible:
+            message = "A reversible reaction has two rates, since its noise depends on both."
+            remedy = "Write: a <-> b @ forward, backward"
+        else:
+            message = "A reaction with '->' has one rate."
+            remedy = "For a reversible one, write: a <-> b @ forward, backward"
+        raise InputError(message, at, decimal_comma(at) or remedy)
+
+    def _term(self, number: Token | None, name: Token) -> syntax.Term:
+        if number is None:
+            return syntax.Term(1, self._name(name))
+        value = float(number)
+        limits.enforce(value, limits.COEFFICIENT, "molecules in one term", self._at(number))
+        if value < 1 or not value.is_integer():
+            raise InputError(
+                "A reaction takes and makes whole molecules, one or more.",
+                self._at(number),
+                f"For a random number with this mean, write: -> poisson({number}) {name}",
+            )
+        return syntax.Term(int(value), self._name(name))
+
+    def _burst(self, kind: Token, mean: Any, name: Token) -> syntax.Burst:
+        if kind not in ("geometric", "poisson"):
+            remedy = did_you_mean(kind, ("geometric", "poisson"))
+            remedy = remedy or f"Write geometric(mean) {name} or poisson(mean) {name}."
+            raise InputError(f"'{kind}' is not a kind of burst.", self._at(kind), remedy)
+        parts = self._node(mean), self._name(name)
+        return syntax.Burst("poisson" if kind == "poisson" else "geometric", *parts)
+
+    def _node(self, tree: Tree[Token]) -> Any:
+        self._depth += 1
+        limits.enforce(self._depth, limits.NESTING, "levels in one expression", self._whole)
+        node = getattr(self, f"_{tree.data}")(*tree.children)
+        self._depth -= 1
+        return node
+
+    def _name(self, token: Token) -> Name:
+        at = self._at(token)
+        limits.enforce(len(token), limits.NAME_LENGTH, "characters in a name", at)
+        return Name(str(token), at)
+
+    def _number(self, digits: Token, unit: Token | None) -> Node:
+        value, at = float(digits), self._at(digits)
+        if math.isinf(value) or (value == 0 and re.match(r"[0.]*[1-9]", digits)):
+            remedy = "Numbers other than 0 lie between about 1e-308 and 1e308."
+            raise InputError(f"This number is too {'large' if value else 'small'}.", at, remedy)
+        if unit is None:
+            return Quantity(value, None, at)
+        return Quantity(value, self._unit(unit), _span(at, self._at(unit)))
+
+    def _call(self, token: Token, arguments: Any) -> Invocation:
+        name, args = self._name(token), self._nodes(arguments)
+        return Invocation(name, args, _span(name.at, args[-1].at) if args else name.at)
+
+    def _unary(self, sign: Token, operand: Any) -> Node:
+        node = self._node(operand)
+        at = _span(self._at(sign), node.at)
+        if sign == "-" and isinstance(node, Quantity):
+            return Quantity(0.0 - node.value, node.unit, at)
+        return node if sign == "+" else Operation("neg" if sign == "-" else "not", (node,), at)
+
+    def _binary(self, left: Any, sign: Token, right: Any) -> Node:
+        first, second = self._node(left), self._node(right)
+        if _BINARY[str(sign)] == "pow":
+            return _power(first, second)
+        return Operation(_BINARY[str(sign)], (first, second), _span(first.at, second.at))
+
+    def _raised(self, base: Any, digits: Token, unit: Token | None) -> Node:
+        node = self._node(base)
+        return _power(node, self._number(digits.update(value=digits.translate(SUPERSCRIPTS)), unit))
+
+    def _sum(self, *parts: Any) -> Node:
+        return self._chain("add", "-", "minus", parts)
+
+    def _product(self, *parts: Any) -> Node:
+        return self._chain("mul", "/", "over", parts)
+
+    def _chain(self, op: str, inverse: str, mark: str, parts: tuple[Any, ...]) -> Node:
+        nodes = [self._node(parts[0])]
+        for sign, tree in zip(parts[1::2], parts[2::2], strict=True):
+            node = self._node(tree)
+            nodes.append(Operation(mark, (node,), node.at) if sign == inverse else node)
+        return Operation(op, tuple(nodes), _span(nodes[0].at, nodes[-1].at))

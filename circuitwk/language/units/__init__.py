@@ -1,0 +1,1 @@
+"""Units and dimensions, and their conversion to molecules and the time unit."""

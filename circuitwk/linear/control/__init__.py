@@ -1,0 +1,1 @@
+"""Feedback judged against the best linear regulator: Wiener and Kalman filters, and bounds."""

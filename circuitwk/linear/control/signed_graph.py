@@ -1,0 +1,132 @@
+"""The reaction graph with the signs that it has at a state, and the choice of a mediator."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from circuitwk.kinetics.equations.rate_equations import Region
+from circuitwk.kinetics.equations.structure import Kinetics
+from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
+from circuitwk.model import graph
+from circuitwk.model.conservation import named_laws
+from circuitwk.model.network import Network
+from circuitwk.support.frozen import Floats
+
+_MOST_LOOPS_EXAMINED = 200
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What depends only on the signs of the slopes, and so rarely changes in a sweep."""
+
+    influences: tuple[graph.Influence, ...]
+    loops: tuple[graph.Loop, ...]
+    cannot_affect_target: tuple[str, ...]
+    under_negative_feedback: tuple[str, ...]
+    carriers: Mapping[str, bool]
+    """Species that act directly on the target to close a loop, and whether one is negative."""
+    on_loops: tuple[str, ...]
+    """The other species on its loops, the nearest to the target's input first."""
+
+
+def wiring(kinetics: Kinetics, slopes: Floats, target: str | None) -> Wiring:
+    signs = (slopes > 0).astype(np.int8) - (slopes < 0)
+    key = ("wiring", signs.tobytes(), target)
+    return kinetics.remember(key, lambda: _read(kinetics, signs.tolist(), target))
+
+
+def _read(kinetics: Kinetics, signs: list[int], target: str | None) -> Wiring:
+    network = kinetics.network
+    sources = (network.names[k] for k in kinetics.slope_species)
+    slopes = sorted(zip(kinetics.slope_reaction.tolist(), sources, signs, strict=True))
+    signed = graph.signed_graph(network, [*slopes, *_through_partner(network, slopes, target)])
+    edges = dict.fromkeys(signed.edges(data="sign"))
+    loops: list[graph.Loop] = []
+    apart: tuple[str, ...] = ()
+    if target is not None:
+        found = graph.loops_through(signed, target)
+        loops = [loop for loop, _ in zip(found, range(_MOST_LOOPS_EXAMINED), strict=False)]
+        acting = graph.upstream(network, target)
+        apart = tuple(name for name in network.visible if name not in acting)
+    carriers: dict[str, bool] = {}
+    for loop in loops:
+        if len(loop.species) > 1:
+            carriers[loop.species[-1]] = carriers.get(loop.species[-1], False) or loop.sign < 0
+    members = {name for loop in loops for name in loop.species[1:]}
+    distance = nx.shortest_path_length(signed, target=target) if members else {}
+    negative = {name for loop in loops if loop.sign < 0 for name in loop.species}
+    negative.update(graph.under_negative_feedback(signed))
+    return Wiring(
+        tuple(graph.Influence(*edge) for edge in edges),
+        tuple(loops),
+        apart,
+        tuple(name for name in network.visible if name in negative),
+        carriers,
+        tuple(sorted(members, key=lambda name: (distance[name], network.index[name]))),
+    )
+
+
+def _through_partner(
+    network: Network, slopes: list[tuple[int, str, int]], target: str | None
+) -> Iterator[tuple[int, str, int]]:
+    """A bound promoter acts on transcription too, since there is that much less of the free one."""
+    for law in network.derived(named_laws):
+        if target is not None and target in law and len(law) == 2:
+            (partner,) = set(law) - {target}
+            opposed = -1 if law[partner] * law[target] > 0 else 1
+            for position, source, sign in slopes:
+                if source == partner and partner not in network.reactions[position].change:
+                    yield position, target, sign * opposed
+
+
+def typical_slopes(region: Region, extent: Floats | None) -> Floats:
+    """Slopes somewhere inside the range of the dynamics, for a circuit with no steady state."""
+    counts = region.start if extent is None else np.minimum(extent / 2, 1e6 * (region.start + 1))
+    return region.equations.slopes(np.maximum(counts, 1.0))
+
+
+def feedback(wires: Wiring, region: Region) -> graph.Feedback:
+    network = region.equations.kinetics.network
+    laws = tuple(
+        graph.Conserved(law, float(sum(w * region.start[network.index[n]] for n, w in law.items())))
+        for law in network.derived(named_laws)
+    )
+    return graph.Feedback(
+        influences=wires.influences,
+        loops=wires.loops[: graph.MOST_LOOPS],
+        more_loops=len(wires.loops) > graph.MOST_LOOPS,
+        conservation_laws=laws,
+        cannot_affect_target=wires.cannot_affect_target,
+        under_negative_feedback=wires.under_negative_feedback,
+    )
+
+
+def choose_mediator(wires: Wiring, point: FixedPoint, target: str) -> tuple[str | None, str]:
+    """The species through which feedback reaches the target, and why."""
+    if not wires.carriers:
+        if wires.loops:
+            return None, f"{target} regulates itself directly, with no species to carry a signal."
+        links = nx.DiGraph((each.source, each.target) for each in wires.influences)
+        if target in links and nx.ancestors(links, target) & nx.descendants(links, target):
+            return None, (
+                f"No feedback reaches {target} except through binding and conversion; name a "
+                "mediator to see those as a filter."
+            )
+        return None, f"No feedback reaches {target} at this steady state, so there is no filter."
+    negative = [name for name, is_negative in wires.carriers.items() if is_negative]
+    choices, index = negative or list(wires.carriers), point.equations.kinetics.network.index
+    kind = "negative feedback" if negative else "feedback, which is positive,"
+    if len(choices) == 1:
+        return choices[0], f"{choices[0]} is the species through which {kind} reaches {target}."
+
+    def pull(name: str) -> float:
+        strength = abs(point.response[index[target], index[name]]) * point.counts[index[name]]
+        return float(f"{strength:.9g}")
+
+    chosen = max(choices, key=pull)
+    return chosen, (
+        f"Of the {len(choices)} species through which {kind} reaches {target}, {chosen} acts on it "
+        "most strongly."
+    )

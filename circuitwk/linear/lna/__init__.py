@@ -1,0 +1,1 @@
+"""The linear noise approximation: covariances, spectra, and where they come from."""

@@ -1,0 +1,1 @@
+"""`analyze`: the linear theory, an exact check of it, and the verdict."""

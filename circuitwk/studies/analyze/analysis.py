@@ -1,0 +1,91 @@
+"""`analyze`: the linear theory, an exact check of it, and the verdict."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from circuitwk import linear
+from circuitwk.linear.results import LinearStudy
+from circuitwk.model.circuit import Circuit
+from circuitwk.studies import arguments, prepare
+from circuitwk.studies.analyze import crosscheck
+from circuitwk.studies.analyze.comparison import compare
+from circuitwk.studies.analyze.crosscheck import Attempt
+from circuitwk.studies.analyze.results import Analysis, Comparison
+from circuitwk.studies.analyze.verdict import verdict
+from circuitwk.studies.parallel.workers import for_kernels
+
+_MOST_DISTRIBUTIONS = 8
+
+
+def analyze(
+    circuit: Circuit,
+    *,
+    exact: str = "auto",
+    state: int | None = None,
+    symbolic: bool = False,
+    seed: int | None = None,
+    workers: int | None = None,
+) -> Analysis:
+    """Find how noisy the circuit is, and how little noise the best linear feedback could leave.
+
+    The rate equations are linearised about the steady state that the start leads to, or about
+    number `state` (from 1) of those found. Where that is not possible, `linear` and `filter` are
+    None and `obstacle` says why.
+
+    `exact` checks the result by the master equation ("cme"), by Gillespie simulation ("ssa"), by
+    whichever can answer within seconds ("auto"), or not at all ("none"). `symbolic` adds the
+    G-matrix as formulas.
+    """
+    circuit = arguments.runnable(circuit)
+    arguments.one_of("exact", exact, crosscheck.METHODS)
+    state = None if state is None else arguments.whole("state", state)
+    seed, executor = arguments.seed_or_new(seed), for_kernels(workers)
+    study = linear.study(circuit, state=state)
+    attempt = None
+    if exact != "none":
+        attempt = crosscheck.attempt(study, exact, seed=seed, executor=executor, distributions=True)
+    formulas = linear.symbolic_response(study.circuit) if symbolic else None
+    return assemble(study, attempt, demanded=exact != "auto", formulas=formulas)
+
+
+def assemble(
+    study: LinearStudy,
+    attempt: Attempt | None,
+    *,
+    demanded: bool,
+    formulas: Mapping[str, Mapping[str, str]] | None = None,
+) -> Analysis:
+    """Put a linear study and an exact attempt together. A `demanded` one warns if it failed."""
+    circuit = study.circuit
+    exact = attempt.result if attempt else None
+    warnings = [*circuit.warnings, *prepare.events_left_out(circuit), *study.warnings]
+    comparison = None
+    if exact is not None:
+        comparison = compare(study, exact)
+        warnings += exact.warnings
+        if len(exact.marginals) > _MOST_DISTRIBUTIONS:
+            kept = {name: each for name, each in exact.marginals.items() if name == circuit.target}
+            exact = replace(exact, marginals=kept)
+    elif attempt is not None:
+        comparison = Comparison(None, attempt.reason)
+        if attempt.faulted or demanded or study.linear is not None:
+            warnings.append(f"No exact check was made. {attempt.reason}")
+    return Analysis(
+        _circuit=circuit,
+        seed=exact.seed if exact else None,
+        warnings=tuple(dict.fromkeys(warnings)),
+        verdict=verdict(study, exact),
+        steady_state=study.steady_state,
+        stable=study.stable,
+        steady_states=study.steady_states,
+        obstacle=study.obstacle,
+        response=study.response,
+        symbolic_response=formulas,
+        linear=study.linear,
+        filter=study.filter,
+        graph=study.graph,
+        sensitivities=study.sensitivities,
+        noise_means=study.noise_means,
+        exact=exact,
+        comparison=comparison,
+    )

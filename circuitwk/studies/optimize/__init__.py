@@ -1,0 +1,1 @@
+"""`optimize`: a search for the best parameter values."""

@@ -1,0 +1,159 @@
+"""What a search is after, and the value of each point that it tries."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from circuitwk import linear
+from circuitwk.exact import master
+from circuitwk.exact.results import Stationary
+from circuitwk.linear.results import LinearStudy
+from circuitwk.model.circuit import Circuit
+from circuitwk.studies import prepare
+from circuitwk.studies.failure import FAILURES, explained
+from circuitwk.studies.optimize.results import Bounds, Point
+from circuitwk.studies.sweep.switches import may_switch
+from circuitwk.studies.vary import circuit_at
+from circuitwk.support import progress
+from circuitwk.support.errors import NoAnswerError
+from circuitwk.support.frozen import Floats
+
+SLACK = 1e-6
+"""The relative error up to which the mean is held, or the gain matched."""
+
+_ON_BOUND = 1e-9
+_TINY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The least Fano factor, under conditions on the mean and the gain if there are any.
+
+    Searches see each parameter as a coordinate that runs from 0 to 1 between its bounds.
+    """
+
+    circuit: Circuit
+    bounds: tuple[Bounds, ...]
+    exact: bool
+    match: bool
+    held_mean: float | None = None
+    most_states: int | None = None
+    """A point whose master equation needs more does not count: a search must solve hundreds."""
+
+    def at(self, position: Floats) -> dict[str, float]:
+        parts = zip(self.bounds, position.tolist(), strict=True)
+        return {each.name: _value(each, part) for each, part in parts}
+
+    def position(self, at: Mapping[str, float]) -> Floats:
+        """The nearest one inside the bounds, and the middle for a name that `at` lacks."""
+        return np.array([_part(b, at[b.name]) if b.name in at else 0.5 for b in self.bounds])
+
+    @property
+    def conditions(self) -> int:
+        return self.match + (self.held_mean is not None)
+
+    def residuals(self, point: Point) -> list[float]:
+        """One for each condition: zero where it is met, and of modest size where it is far off."""
+        found = []
+        if self.held_mean is not None and point.mean is not None:
+            found.append(math.log(point.mean / self.held_mean))
+        if self.match and point.mismatch is not None:
+            found.append(math.asinh(point.mismatch))
+        return found
+
+    def rank(self, point: Point) -> tuple[float, float]:
+        """Less is better: how far the conditions are from being met, then ln(Fano factor)."""
+        if point.fano is None:
+            return math.inf, math.inf
+        violation = max(map(abs, self.residuals(point)), default=0.0)
+        return violation * (violation > SLACK), math.log(point.fano + _TINY)
+
+
+class Evaluator:
+    """Tries points one after another, starting each solver from an earlier answer."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._study: LinearStudy | None = None
+        self._solution: Stationary | None = None
+        self._near: Stationary | None = None
+
+    @property
+    def states(self) -> int:
+        """The size of the last master equation."""
+        return (self._solution and self._solution.states) or 0
+
+    def settle(self) -> None:
+        """Start later master equations from the last point. A stray one would be a poor start."""
+        self._near = self._solution
+
+    def __call__(self, at: Mapping[str, float]) -> Point:
+        progress.checkpoint()
+        try:
+            study = self._study = self._linear(circuit_at(self._problem.circuit, at))
+            _refuse_obstacle(study, self._problem.exact)
+            if self._problem.exact:
+                circuit, hints = prepare.for_long_run(study.landscape)
+                self._solution = master.solve_stationary(
+                    circuit, hints, max_states=self._problem.most_states, near=self._near
+                )
+            return self._point(at, study, self._solution)
+        except FAILURES as error:
+            return Point(at, None, None, None, None, explained(error))
+
+    def _linear(self, circuit: Circuit) -> LinearStudy:
+        """The state that `analyze` would take. If it is the only one, any road leads to it."""
+        study = linear.study(circuit, thorough=False, near=self._study)
+        if may_switch(study) and (self._study is not None or self._problem.exact):
+            return linear.study(circuit, thorough=self._problem.exact)
+        return study
+
+    def _point(
+        self, at: Mapping[str, float], study: LinearStudy, solution: Stationary | None
+    ) -> Point:
+        target, found = study.circuit.target, study.filter
+        assert target is not None
+        if solution is None:
+            assert study.linear is not None
+            assert study.steady_state is not None
+            fano, mean = study.linear.fano[target], study.steady_state[target]
+        elif solution.converged:
+            fano, mean = solution.fano[target], solution.mean[target]
+        else:
+            doubts = solution.warnings[:1]
+            raise NoAnswerError(" ".join(("The master equation did not converge.", *doubts)))
+        if fano is None or not (mean > 0 and 0 <= fano < math.inf):
+            raise NoAnswerError(f"{target} settles at zero, so it has no Fano factor.")
+        mismatch = None
+        if found and found.gain is not None and found.gain_opt:
+            mismatch = found.gain / found.gain_opt - 1
+        elif self._problem.match:
+            reasons = found.reasons if found else {}
+            why = reasons.get("gain_opt") or reasons.get("gain") or ""
+            raise NoAnswerError(f"There is no matching gain. {why}".strip())
+        return Point(at, fano, mean, found.fano_wk if found else None, mismatch, None)
+
+
+def _refuse_obstacle(study: LinearStudy, exact: bool) -> None:
+    """The master equation needs no derivative, but an unstable point never counts."""
+    obstacle = study.obstacle
+    if obstacle is not None:
+        hopeless = study.stable is False or obstacle.kind in ("time_dependent", "bad_rate")
+        if hopeless or not exact:
+            raise NoAnswerError(obstacle.explanation)
+
+
+def _value(bounds: Bounds, part: float) -> float:
+    low, high = bounds.low, bounds.high
+    if not _ON_BOUND < part < 1 - _ON_BOUND:
+        return low if part < 0.5 else high
+    value = low ** (1 - part) * high**part if bounds.log else low + part * (high - low)
+    return float(f"{value:.14g}")
+
+
+def _part(bounds: Bounds, value: float) -> float:
+    scale = math.log if bounds.log else float
+    inside = min(max(value, bounds.low), bounds.high)
+    return (scale(inside) - scale(bounds.low)) / (scale(bounds.high) - scale(bounds.low))

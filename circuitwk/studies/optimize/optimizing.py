@@ -1,0 +1,238 @@
+"""`optimize`: the parameter values that leave the least noise."""
+
+import math
+import numbers
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from circuitwk.exact.master import MOST_STATES
+from circuitwk.model.circuit import Circuit
+from circuitwk.studies import arguments
+from circuitwk.studies.analyze.analysis import analyze
+from circuitwk.studies.analyze.results import Analysis
+from circuitwk.studies.optimize.descent import Outcome, Start, descend
+from circuitwk.studies.optimize.objective import Evaluator, Problem
+from circuitwk.studies.optimize.results import Bounds, Optimization, Point
+from circuitwk.studies.optimize.starts import choose_starts
+from circuitwk.studies.parallel.tasks import Common
+from circuitwk.studies.parallel.workers import for_python
+from circuitwk.studies.vary import circuit_at, own_value, read_bounds
+from circuitwk.support import progress
+from circuitwk.support.errors import CircuitwkError, InputError, LimitError, NoAnswerError
+from circuitwk.support.words import counted, figure, listed, short
+
+MOST_STARTS = 1000
+_STARTS = 4
+_EVALUATIONS = 300
+"""For each parameter, in each search."""
+_STATES = 100_000
+_STATES_GROWTH = 8
+_SAME = 1e-6
+"""Searches whose Fano factors differ by less than this fraction are equally good."""
+_CONFIRMED = 1e-4
+
+
+def optimize(
+    circuit: Circuit,
+    vary: Mapping[str, Any],
+    *,
+    goal: str = "fano",
+    exact: str = "none",
+    hold_mean: bool | float = False,
+    starts: int | None = None,
+    evaluations: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    client: Any = None,
+) -> Optimization:
+    """Find the values, within bounds, at which the target's Fano factor is least.
+
+    `vary` gives each name its bounds, as (10, 200) or "10:200". A positive range of a decade or
+    more is searched on a logarithmic scale. Points are judged by the linear theory, or with
+    `exact="cme"` by the master equation. Unstable and badly truncated ones never count.
+
+    The `goal` "match" allows only points where `gain` equals `gain_opt`. `hold_mean` allows only
+    those where the target's mean is as it is now or, if a number is given, equal to that.
+
+    There are up to `starts` local searches, of at most `evaluations` points each. The first
+    starts from the circuit's own values, and `seed` (0 by default) scatters the rest. They run on
+    local `workers` or a Dask `client`, with the same result.
+    """
+    circuit = arguments.runnable(circuit)
+    arguments.one_of("goal", goal, ("fano", "match"))
+    _check_method(exact)
+    bounds = read_bounds(circuit, vary)
+    starts = _STARTS if starts is None else arguments.whole("starts", starts)
+    if starts > MOST_STARTS:
+        message = f"{starts:,} starts are more than the limit of {MOST_STARTS:,}."
+        raise LimitError(message, remedy="Ask for fewer.")
+    most = _EVALUATIONS * len(bounds) if evaluations is None else evaluations
+    most = arguments.whole("evaluations", most)
+    seed = 0 if seed is None else arguments.whole("seed", seed, least=0)
+    if circuit.target is None:
+        raise InputError(
+            "There is no target whose noise could be lowered.",
+            remedy="Name one with 'target X' in the file, or with --target X.",
+        )
+    for each in bounds:
+        _check_continuous(circuit, each)
+    executor = for_python(workers, client)
+
+    progress.report("Choosing where to start")
+    problem = Problem(circuit, bounds, exact == "cme", match=False)
+    own = {b.name: value for b in bounds if (value := own_value(circuit, b.name)) is not None}
+    evaluate = Evaluator(problem)
+    start = replace(evaluate({}), at=own)
+    problem = replace(
+        problem,
+        match=goal == "match",
+        held_mean=_held_mean(hold_mean, start),
+        most_states=min(max(_STATES, _STATES_GROWTH * evaluate.states), MOST_STATES),
+    )
+    shared = Common(problem)
+    tasks = [Start(shared, each, most) for each in choose_starts(problem, own, starts, seed)]
+    outcomes = []
+    progress.report(f"Searching from {counted(len(tasks), 'start')}", 0.0)
+    for outcome in executor.map(descend, tasks):
+        outcomes.append(outcome)
+        progress.report(
+            f"Searching from {counted(len(tasks), 'start')}", len(outcomes) / len(tasks)
+        )
+    return _result(problem, start, _best_first(problem, outcomes), seed)
+
+
+def _check_method(exact: str) -> None:
+    if exact in ("ssa", "auto"):
+        raise InputError(
+            f"A search cannot use '{exact}': sampling error would hide which way is down.",
+            remedy="Choose 'cme' or 'none'. To compare simulations, use sweep with --exact ssa.",
+        )
+    arguments.one_of("exact", exact, ("none", "cme"))
+
+
+def _check_continuous(circuit: Circuit, bounds: Bounds) -> None:
+    """Refuse what takes only whole numbers, such as the length of a cascade."""
+
+    def accepted(value: float) -> bool:
+        try:
+            circuit_at(circuit, {bounds.name: value})
+        except CircuitwkError:
+            return False
+        return True
+
+    first = math.ceil(bounds.low)
+    if not accepted(first + 0.37) and accepted(first) and accepted(first + 1):
+        last = max(math.floor(bounds.high), first + 1)
+        raise InputError(
+            f"'{bounds.name}' takes only whole numbers, so a search cannot vary it.",
+            remedy=f"Use sweep, with --vary {bounds.name}={first}:{last}:{last - first + 1}",
+        )
+
+
+def _held_mean(hold_mean: Any, start: Point) -> float | None:
+    if hold_mean is None or isinstance(hold_mean, bool | np.bool_):
+        if hold_mean and start.mean is None:
+            raise NoAnswerError(
+                f"The circuit as given has no mean to hold. {start.reason}",
+                remedy="State the mean: --mean 40, or in Python hold_mean=40.",
+            )
+        return start.mean if hold_mean else None
+    if not (isinstance(hold_mean, numbers.Real) and 0 < float(hold_mean) < math.inf):
+        message = f"The mean cannot be held at {hold_mean!r}."
+        raise InputError(message, remedy="Give a number of molecules above 0.")
+    return float(hold_mean)
+
+
+def _best_first(problem: Problem, outcomes: list[Outcome]) -> list[Outcome]:
+    """Of searches that are equally good, the earliest that converged wins."""
+    ranks = [problem.rank(outcome.search.path[-1]) for outcome in outcomes]
+    violation, value = min(ranks)
+    if math.isinf(value):
+        raise NoAnswerError(
+            f"No point that was tried counts. {outcomes[0].search.path[-1].reason}",
+            remedy="A sweep over the same range shows what happens where.",
+        )
+
+    def key(place: int) -> tuple[Any, ...]:
+        return max(ranks[place], (violation, value + _SAME)), not outcomes[place].search.converged
+
+    return [outcomes[place] for place in sorted(range(len(outcomes)), key=key)]
+
+
+def _result(problem: Problem, start: Point, outcomes: list[Outcome], seed: int) -> Optimization:
+    winner = outcomes[0].search
+    best = winner.path[-1]
+    assert best.fano is not None
+    assert best.mean is not None
+    circuit = circuit_at(problem.circuit, best.at)
+    assert circuit.target is not None
+    analysis = analyze(circuit, exact="cme" if problem.exact else "none", workers=1)
+    confirmed = _confirms(analysis, circuit.target, best.fano)
+    on_bounds: dict[str, Literal["low", "high"]] = {
+        each.name: "low" if best.at[each.name] == each.low else "high"
+        for each in problem.bounds
+        if best.at[each.name] in (each.low, each.high)
+    }
+    doubts = [*_doubts(problem, outcomes[0], on_bounds), *analysis.warnings]
+    if not confirmed:
+        doubts.insert(0, "A fresh analysis of the best point does not confirm its Fano factor.")
+    return Optimization(
+        _circuit=circuit,
+        seed=seed,
+        warnings=tuple(doubts),
+        goal="match" if problem.match else "fano",
+        method="cme" if problem.exact else "linear",
+        target=circuit.target,
+        bounds=problem.bounds,
+        held_mean=problem.held_mean,
+        start=start,
+        best=best.at,
+        fano=best.fano,
+        mean=best.mean,
+        fano_wk=analysis.filter.fano_wk if analysis.filter else None,
+        fano_lvp=analysis.filter.fano_lvp if analysis.filter else None,
+        on_bounds=on_bounds,
+        converged=winner.converged and confirmed,
+        evaluations=sum(outcome.search.evaluations for outcome in outcomes),
+        searches=tuple(outcome.search for outcome in outcomes),
+        analysis=analysis,
+    )
+
+
+def _confirms(analysis: Analysis, target: str, fano: float) -> bool:
+    """Whether an analysis without warm starts gives the same number."""
+    noise = analysis.linear if analysis.comparison is None else analysis.exact
+    if noise is None or (analysis.exact is not None and not analysis.exact.converged):
+        return False
+    again = noise.fano[target]
+    return again is not None and math.isclose(again, fano, rel_tol=_CONFIRMED, abs_tol=1e-12)
+
+
+def _doubts(problem: Problem, outcome: Outcome, on_bounds: Mapping[str, str]) -> Iterator[str]:
+    search = outcome.search
+    best = search.path[-1]
+    if problem.rank(best)[0]:
+        wanted, found = [], []
+        if problem.held_mean is not None:
+            wanted.append(f"a mean of {figure(problem.held_mean)}")
+            found.append(f"a mean of {figure(best.mean)}")
+        if problem.match and best.mismatch is not None:
+            wanted.append("the matching gain")
+            found.append(f"{figure(1 + best.mismatch)} times the matching gain")
+        yield (
+            f"No point was found with {listed(wanted)}. The closest has {listed(found)}. "
+            "Widen the bounds, or vary another parameter."
+        )
+    elif not search.converged:
+        yield (
+            f"The search had not converged after {counted(search.evaluations, 'evaluation')}. "
+            "Try more --evaluations or --starts, or narrower bounds."
+        )
+    for name, side in on_bounds.items():
+        bound = short(best.at[name])
+        yield f"{name} ended on its {side} bound, {bound}. A wider range may do better."
+    if outcome.obstruction:
+        yield f"The best point lies beside points that do not count. {outcome.obstruction}"

@@ -1,0 +1,1 @@
+"""`sweep`: an analysis at each point of a grid of parameters."""
