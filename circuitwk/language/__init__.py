@@ -1,6 +1,6 @@
 """The circuit language: from text to a checked circuit.
 
-`parser` and `program` read statements, `builder` expands them into a `blueprint`, and `origin`
+`parser` and `program` read statements, `builder` expands them into a `template`, and `origin`
 turns that and the user's settings into circuits.
 """
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from circuitwk.language.editing.origin import TextOrigin
 from circuitwk.language.expansion.builder import build
-from circuitwk.language.parsing.includes import Program, files_in
+from circuitwk.language.parsing.includes import Statements, files_in
 from circuitwk.language.parsing.text import read_text, tidy
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import InputError, Location, did_you_mean
@@ -33,7 +33,7 @@ def parse_translated(text: str, file: str, places: Sequence[Location]) -> Circui
 
 
 def _circuit(text: str, file: str, folder: Path, places: Sequence[Location] = ()) -> Circuit:
-    program = Program().extended(text, file, folder, places)
+    program = Statements().extended(text, file, folder, places)
     plan = build(program, {}, {})
     name = plan.title or ("circuit" if file.startswith("<") else Path(file).stem)
     return Circuit(name=name, text=tidy(text), **TextOrigin(program, plan).fields({}))

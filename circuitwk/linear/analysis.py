@@ -9,18 +9,18 @@ from circuitwk.kinetics.steady_state import calibration
 from circuitwk.kinetics.steady_state.continuation import branch_of, resume
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.kinetics.steady_state.obstacles import rate_of
-from circuitwk.kinetics.steady_state.search import Survey, pick, region_of, survey
+from circuitwk.kinetics.steady_state.search import SteadyStateSearch, pick, region_of, survey
 from circuitwk.linear.control import signed_graph
 from circuitwk.linear.control.wiener_filter import describe_filter
 from circuitwk.linear.lna.decomposition import variance_shares
 from circuitwk.linear.lna.sensitivities import rank_parameters
 from circuitwk.linear.lna.stationary import Fluctuations
 from circuitwk.linear.results import (
-    Landscape,
     LinearNoise,
     LinearStudy,
     Obstacle,
     Sensitivity,
+    SolverHints,
     SteadyState,
 )
 from circuitwk.model.circuit import Circuit
@@ -105,12 +105,12 @@ def study(
 
 
 @np.errstate(all="ignore")
-def locate(circuit: Circuit) -> Landscape:
+def locate(circuit: Circuit) -> SolverHints:
     """Where the rate equations go, as hints for an exact solver. There may be none."""
     try:
         region = region_of(circuit)
     except LimitError:
-        return Landscape(circuit=circuit)
+        return SolverHints(circuit=circuit)
     found = survey(circuit, region, searching=True, start=region.start)
     landscape, spreads = _landscape(circuit, found)
     return replace(landscape, covariances=tuple(each.full_covariance() for each in spreads))
@@ -134,7 +134,9 @@ def calibrate(circuit: Circuit) -> Circuit:
     return calibration.calibrated_at(circuit, found.point)
 
 
-def _landscape(circuit: Circuit, found: Survey) -> tuple[Landscape, tuple[Fluctuations, ...]]:
+def _landscape(
+    circuit: Circuit, found: SteadyStateSearch
+) -> tuple[SolverHints, tuple[Fluctuations, ...]]:
     """Calibrate the noise sources, moving `found` to the new circuit, and find the covariances."""
     if not circuit._calibrated and found.point and found.point.character != "bad_rate":
         circuit = calibration.calibrated_at(circuit, found.point)
@@ -149,7 +151,7 @@ def _landscape(circuit: Circuit, found: Survey) -> tuple[Landscape, tuple[Fluctu
     obstacle = found.obstacle
     if obstacle is None and not spreads[0].trusted:
         obstacle = _INACCURATE
-    landscape = Landscape(
+    landscape = SolverHints(
         circuit=circuit,
         obstacle=obstacle,
         stable_states=tuple(each.counts for each in stable),

@@ -18,7 +18,7 @@ from circuitwk.support.frozen import Floats, Frozen
 if TYPE_CHECKING:
     from circuitwk.kinetics.steady_state.continuation import Branch
     from circuitwk.linear.control.curves import FrequencyCurves, TimeCurves, Traces
-    from circuitwk.linear.control.reduction import Pair
+    from circuitwk.linear.control.reduction import ReducedSystem
     from circuitwk.linear.lna.stationary import Fluctuations
 
 DiagnosisKind = Literal[
@@ -142,7 +142,7 @@ class Filter(Frozen):
     """The signalling steps whose noise adds most to the optimum's variance, largest first."""
     candidates: tuple[Candidate, ...] = ()
     candidates_left_out: int = 0
-    _pair: Pair | None = None
+    _pair: ReducedSystem | None = None
 
     @property
     def has_curves(self) -> bool:
@@ -189,7 +189,7 @@ class Filter(Frozen):
             raise NoAnswerError(f"There is no signal to trace. {self.reasons['fano_open_loop']}")
         return sample_traces(self._reduced(), seed, duration, points)
 
-    def _reduced(self) -> Pair:
+    def _reduced(self) -> ReducedSystem:
         if self._pair is None:
             deaf = f"{self.mediator} does not respond to {self.target}."
             raise NoAnswerError(f"There is no filter to draw. {self.reasons.get('fano_wk', deaf)}")
@@ -197,7 +197,7 @@ class Filter(Frozen):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Landscape(Frozen):
+class SolverHints(Frozen):
     """Where the rate equations go. Arrays are over all species, hidden ones included."""
 
     circuit: Circuit
@@ -234,7 +234,7 @@ class LinearStudy(Frozen):
     """True if the branch of steady states that a sweep was following has been left."""
     warnings: tuple[str, ...]
 
-    _landscape: Landscape
+    _landscape: SolverHints
     """Without its covariances, which are made on request."""
     _fluctuations: tuple[Fluctuations, ...]
     _branch: Branch | None
@@ -245,9 +245,9 @@ class LinearStudy(Frozen):
         return self._landscape.circuit
 
     @property
-    def landscape(self) -> Landscape:
+    def landscape(self) -> SolverHints:
         covariances = tuple(each.full_covariance() for each in self._fluctuations)
-        return Landscape(**{**vars(self._landscape), "covariances": covariances})
+        return SolverHints(**{**vars(self._landscape), "covariances": covariances})
 
 
 def _points(values: ArrayLike) -> Floats:

@@ -6,13 +6,13 @@ from typing import TypeVar
 
 from circuitwk import linear
 from circuitwk.exact.hints import Hints
-from circuitwk.linear.results import Landscape
+from circuitwk.linear.results import SolverHints
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.expression import uses_time
 from circuitwk.model.printing import reaction_name
 from circuitwk.model.result import Result
 from circuitwk.support.errors import InputError, LimitError, NoAnswerError
-from circuitwk.support.words import counted, figure
+from circuitwk.support.words import counted, significant
 
 R = TypeVar("R", bound=Result)
 
@@ -36,7 +36,7 @@ def refuse_macroscopic(circuit: Circuit, counts: Iterable[float]) -> None:
     count, name = max(zip(counts, circuit.species, strict=False), default=(0.0, ""))
     if count > MOST_MOLECULES:
         raise LimitError(
-            f"'{name}' has {figure(count, 2)} molecules, too many to follow one by one.",
+            f"'{name}' has {significant(count, 2)} molecules, too many to follow one by one.",
             remedy=GIVE_A_VOLUME if circuit._volume else "Scale the circuit down to one cell.",
         )
 
@@ -51,7 +51,7 @@ def for_time_course(circuit: Circuit) -> Circuit:
     return calibrated(circuit)
 
 
-def for_long_run(landscape: Landscape) -> tuple[Circuit, Hints]:
+def for_long_run(landscape: SolverHints) -> tuple[Circuit, Hints]:
     """The circuit as an exact solver should get it, and what the rate equations know about it."""
     if landscape.obstacle and landscape.obstacle.kind == "runaway":
         raise NoAnswerError(landscape.obstacle.explanation)
@@ -61,7 +61,7 @@ def for_long_run(landscape: Landscape) -> tuple[Circuit, Hints]:
     return circuit, hints_from(landscape)
 
 
-def hints_from(landscape: Landscape) -> Hints:
+def hints_from(landscape: SolverHints) -> Hints:
     return Hints(
         landscape.stable_states, landscape.covariances, landscape.relaxation_time, landscape.extent
     )

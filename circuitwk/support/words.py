@@ -6,7 +6,7 @@ from collections.abc import Sequence
 UNDEFINED = "–"
 
 
-def figure(value: float | None, digits: int = 4) -> str:
+def significant(value: float | None, digits: int = 4) -> str:
     """A number to so many significant digits, with an exponent only if it is huge or tiny."""
     if value is None or not math.isfinite(value):
         return UNDEFINED

@@ -1,6 +1,6 @@
 import pytest
 
-from circuitwk.support.words import counted, figure, listed, percent
+from circuitwk.support.words import counted, listed, percent, significant
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,7 @@ from circuitwk.support.words import counted, figure, listed, percent
     ],
 )
 def test_figure(value, digits, text):
-    assert figure(value, digits) == text
+    assert significant(value, digits) == text
 
 
 def test_percent():

@@ -7,7 +7,7 @@ import numpy as np
 
 from circuitwk.exact import emit
 from circuitwk.exact.gillespie.codegen.graph_kernels import graph_kernel
-from circuitwk.exact.gillespie.codegen.inline_runtime import banner, bundle
+from circuitwk.exact.gillespie.codegen.inline_runtime import banner, inline_runtime
 from circuitwk.exact.gillespie.codegen.lane_kernels import lane_kernel
 from circuitwk.exact.gillespie.codegen.program import Program
 from circuitwk.exact.gillespie.runs import Runs, Setup
@@ -81,7 +81,7 @@ def standalone_source(circuit: Circuit, hints: Hints) -> str:
         )
         about = banner("This circuit's rate laws, one for each shape, and its dependency graph.")
         last = [f"{about}\n\n{functions}", _BY_GRAPH, f"GRAPH = (\n{arrays})\n", _MAIN]
-    imports, runtime = bundle("\n".join([*first, *last]))
+    imports, runtime = inline_runtime("\n".join([*first, *last]))
     return f"{_DOCSTRING}\n{imports}\n\n" + "\n\n".join([*first, runtime, *last])
 
 

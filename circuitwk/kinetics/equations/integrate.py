@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from scipy.integrate import BDF
 
-from circuitwk.kinetics.equations.rate_equations import Coordinates, Region, sums
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, Coordinates, sums
 from circuitwk.linalg import SPARSE_FROM
 from circuitwk.support.frozen import Floats
 from circuitwk.support.progress import checkpoint
@@ -16,7 +16,7 @@ TOLERANCE = 1e-5
 LONGEST_TIME = 1e45
 
 
-def trajectory(region: Region, start: Floats) -> Iterator[tuple[float, Floats]]:
+def trajectory(region: CompatibilityClass, start: Floats) -> Iterator[tuple[float, Floats]]:
     """Times and states, until the integrator can go no further.
 
     It starts afresh when a species that the conserved totals determine has become a scarce one.
@@ -43,7 +43,7 @@ def trajectory(region: Region, start: Floats) -> Iterator[tuple[float, Floats]]:
         time += solver.t
 
 
-def _solver(region: Region, axes: Coordinates, x: Floats, floor: float) -> Any:
+def _solver(region: CompatibilityClass, axes: Coordinates, x: Floats, floor: float) -> Any:
     """A step may overshoot zero. Removal is continued linearly there, which pulls the count back.
 
     A law such as x (x - 1) is negative between whole counts, where it just does not fire.

@@ -136,7 +136,7 @@ class Coordinates:
         return x
 
 
-class Region:
+class CompatibilityClass:
     """The states that share a start's conserved totals.
 
     Reactions that can never fire there do not count, so a species that stays absent, or that only

@@ -18,7 +18,7 @@ _PAIRS = {"add": np.add, "mul": np.multiply}
 _ZERO_AT_ZERO = ("div", "falling", "neg", "abs", "sqrt", "sin", "tanh", "step", "floor", "ceil")
 
 
-class Program:
+class ArrayProgram:
     """Expressions over one shape's slots, as a list of array operations with no repeats."""
 
     def __init__(self, expressions: Sequence[Expr], counts: int, constants: int) -> None:
@@ -70,9 +70,9 @@ class Law:
             isinstance(node, Count) for slope in self.derivatives for node in walk(slope)
         )
         slots = len(self.species), len(self.constants)
-        self.value = Program([shape.template], *slots)
-        self.slopes = Program(self.derivatives, *slots)
-        self.switches = Program(switches, *slots)
+        self.value = ArrayProgram([shape.template], *slots)
+        self.slopes = ArrayProgram(self.derivatives, *slots)
+        self.switches = ArrayProgram(switches, *slots)
 
     def slope_signs(self, constants: Floats) -> list[Floats]:
         """The sign that each slope has at all positive counts, or NaN if its form does not tell."""

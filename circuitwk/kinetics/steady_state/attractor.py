@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from circuitwk.kinetics.equations.integrate import LONGEST_TIME, TOLERANCE, trajectory
-from circuitwk.kinetics.equations.rate_equations import Region
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
-from circuitwk.kinetics.steady_state.newton import Step, newton, without_traces
+from circuitwk.kinetics.steady_state.newton import NewtonStep, newton, without_traces
 from circuitwk.kinetics.steady_state.uniqueness import has_one_state_at_most
 from circuitwk.support.frozen import Floats
 
@@ -22,7 +22,7 @@ _LARGEST_COUNT = 1e40
 
 
 @dataclass(frozen=True, eq=False)
-class Fate:
+class Attractor:
     """Where a trajectory ends."""
 
     outcome: Outcome
@@ -36,33 +36,35 @@ class Fate:
     sure: bool = True
 
 
-def follow(region: Region, start: Floats, leaving: FixedPoint | None = None) -> Fate:
+def follow(
+    region: CompatibilityClass, start: Floats, leaving: FixedPoint | None = None
+) -> Attractor:
     """Integrate, and stop at any steady state other than the one that is being left."""
     watch = _Watch(region, start, leaving)
     drift, turnover = region.equations.flows(region.equations.rates(start))
     if not np.isfinite(drift).all():
-        return watch.fate("lost")
+        return watch.attractor("lost")
     if leaving is None and (np.abs(drift) <= 1e-13 * turnover).all():
         polished = newton(region, start, 8)
         if polished is None or not np.allclose(polished, start, rtol=1e-3, atol=0):
             polished = start
-        return watch.fate("settles", FixedPoint(region, polished))
-    if leaving is None and start.all() and (fate := watch.look()):
-        return fate
+        return watch.attractor("settles", FixedPoint(region, polished))
+    if leaving is None and start.all() and (attractor := watch.look()):
+        return attractor
     if point := _only_destination(region, start):
-        return Fate("settles", point.counts, np.maximum(start, point.counts), point)
+        return Attractor("settles", point.counts, np.maximum(start, point.counts), point)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for steps, (time, x) in enumerate(trajectory(region, start), 1):
             watch.record(time, x)
-            if steps % _STEPS_BETWEEN_LOOKS == 0 and (fate := watch.look()):
-                return fate
+            if steps % _STEPS_BETWEEN_LOOKS == 0 and (attractor := watch.look()):
+                return attractor
             if steps > _MOST_STEPS or x.max() > _LARGEST_COUNT or watch.stalled():
                 break
     return watch.look() or watch.give_up()
 
 
-def _only_destination(region: Region, start: Floats) -> FixedPoint | None:
+def _only_destination(region: CompatibilityClass, start: Floats) -> FixedPoint | None:
     """Two species that limit themselves cannot cycle (Bendixson), so a lone state draws all."""
     if len(start) > 2 or not has_one_state_at_most(region.equations):
         return None
@@ -74,7 +76,9 @@ def _only_destination(region: Region, start: Floats) -> FixedPoint | None:
 class _Watch:
     """Judges a trajectory as it grows."""
 
-    def __init__(self, region: Region, start: Floats, leaving: FixedPoint | None) -> None:
+    def __init__(
+        self, region: CompatibilityClass, start: Floats, leaving: FixedPoint | None
+    ) -> None:
         self._region = region
         self._leaving = leaving
         self._times, self._states = [0.0], [start]
@@ -88,13 +92,15 @@ class _Watch:
         self._states.append(x)
         np.maximum(self._extent, x, out=self._extent)
 
-    def fate(self, outcome: Outcome, point: FixedPoint | None = None, **details: Any) -> Fate:
-        return Fate(outcome, np.maximum(self._states[-1], 0.0), self._extent, point, **details)
+    def attractor(
+        self, outcome: Outcome, point: FixedPoint | None = None, **details: Any
+    ) -> Attractor:
+        return Attractor(outcome, np.maximum(self._states[-1], 0.0), self._extent, point, **details)
 
-    def look(self) -> Fate | None:
+    def look(self) -> Attractor | None:
         spent = np.flatnonzero(self._states[-1] < -1e-2 * self._extent - 1e-3)
         if len(spent):
-            return self.fate("exhausts", species=tuple(spent.tolist()))
+            return self.attractor("exhausts", species=tuple(spent.tolist()))
         x = np.maximum(self._states[-1], 0.0)
         return self._arrived(x) or self._sliding(x) or self._circling()
 
@@ -102,17 +108,17 @@ class _Watch:
         """The last step taken by that fraction of the time so far."""
         return max(int(np.searchsorted(self._times, fraction * self._times[-1], "right")) - 1, 0)
 
-    def _arrived(self, x: Floats) -> Fate | None:
+    def _arrived(self, x: Floats) -> Attractor | None:
         region = self._region
         margin = self._margin(x)
-        step = Step(region, x)
+        step = NewtonStep(region, x)
         if (np.abs(step.change) <= margin + 1e-12).all():
             root = newton(region, x)
             if root is not None and (np.abs(root - x) <= 4 * margin + 1e-11).all():
                 point = FixedPoint(region, root)
                 left = self._leaving is not None and self._leaving.same_as(root)
                 if point.character != "unstable" or (not left and self._still(x, margin, 0.3)):
-                    return self.fate("settles", point)
+                    return self.attractor("settles", point)
                 return None
         return self._resting(x, 1e-3) if self._times[-1] > 0 else None
 
@@ -120,7 +126,7 @@ class _Watch:
         """What counts as no distance: a little of each count, or of what a dying one once was."""
         return 1e-3 * x + 1e-6 * np.minimum(self._extent, np.maximum(1.0, 1e-6 * self._extent))
 
-    def _resting(self, x: Floats, fraction: float) -> Fate | None:
+    def _resting(self, x: Floats, fraction: float) -> Attractor | None:
         """Newton's method is no guide where G is singular: there, wait until nothing moves."""
         region, margin = self._region, self._margin(x)
         if not self._still(x, np.maximum(1e-2 * margin, 1e-6), fraction):
@@ -128,7 +134,7 @@ class _Watch:
         resting = without_traces(region, x, np.maximum(margin, 1e-300))
         rates = region.equations.rates(resting)
         if (rates < 0).any():
-            return self.fate("lost") if self._still(x, margin + 1e-9, 1e-6) else None
+            return self.attractor("lost") if self._still(x, margin + 1e-9, 1e-6) else None
         drift, turnover = region.equations.flows(rates)
         balanced, trace = np.abs(drift) <= 1e-5 * turnover, (x > 0) & (x < 1e-5)
         if not balanced.all() and self._on_switch(resting):
@@ -136,7 +142,7 @@ class _Watch:
         if (balanced | (trace & (drift < 1e-5))).all():
             point = FixedPoint(region, resting)
             if point.character in ("marginal", "kinked"):
-                return self.fate("settles", point)
+                return self.attractor("settles", point)
         return None
 
     def _still(self, x: Floats, margin: Floats, fraction: float) -> bool:
@@ -152,17 +158,17 @@ class _Watch:
         soaring = largest[0] > 1e9 * (self._states[0].max() + 1) and (np.diff(largest) > 0).all()
         return bool(quiet or soaring) and self._times[-_STALL] > 0.5 * self._times[-1]
 
-    def _sliding(self, x: Floats) -> Fate | None:
+    def _sliding(self, x: Floats) -> Attractor | None:
         """A trajectory that is pushed onto a step from both sides makes no more headway."""
         recent = self._times[-1] - self._times[max(len(self._times) - _STEPS_BETWEEN_LOOKS, 0)]
         stalled = recent < 0.02 * self._times[-1] and self._on_switch(x)
         self._stalls = self._stalls + 1 if stalled else 0
-        return self.fate("switch") if self._stalls >= 12 else None
+        return self.attractor("switch") if self._stalls >= 12 else None
 
     def _on_switch(self, x: Floats) -> bool:
         return bool(self._region.equations.switching(x, switch_reach(self._region, x)))
 
-    def _circling(self) -> Fate | None:
+    def _circling(self) -> Attractor | None:
         """Compare the swing in the last three quarters of the time so far."""
         if len(self._times) < max(150, 1.3 * self._judged):
             return None
@@ -177,11 +183,11 @@ class _Watch:
         if centre is not None and centre.character == "stable":
             expected = -centre.leading.real * self._times[-1] / 4
             if (np.abs(decay / expected - 1) < 0.25).all() and expected > 0.02:
-                return self.fate("settles", centre)
+                return self.attractor("settles", centre)
             if expected < 0.5:
                 return None
         if (np.abs(decay) < 0.02).all() and not self._growing():
-            return self.fate("oscillates", centre, species=species, period=period)
+            return self.attractor("oscillates", centre, species=species, period=period)
         return None
 
     def _rhythm(self) -> tuple[float | None, tuple[int, ...]]:
@@ -220,29 +226,29 @@ class _Watch:
         endless = self._times[-1] > 1e-2 * LONGEST_TIME
         return tuple(k for k in order if growth[k] > (1.001 if endless else 1.3))
 
-    def give_up(self) -> Fate:
+    def give_up(self) -> Attractor:
         x = np.maximum(self._states[-1], 0.0)
         if self._on_switch(x):
-            return self.fate("switch")
+            return self.attractor("switch")
         period, species = self._rhythm() if len(self._times) > 2 else (None, ())
         growing = self._growing()
         huge = x.max() > 1e6 * max(self._states[0].max(), 1.0)
         if growing and (huge or period is not None or self._times[-1] > 1e-2 * LONGEST_TIME):
-            return self.fate("runaway", species=growing)
+            return self.attractor("runaway", species=growing)
         if period is None:
             decades = [self._states[self._since(part)] for part in (1e-2, 1e-1, 1.0)]
             rising = (np.diff(np.log(np.maximum(decades, 1e-9)), axis=0) > 0.05).all(axis=0)
             if rising.any():
-                return self.fate(
+                return self.attractor(
                     "runaway", species=tuple(np.flatnonzero(rising).tolist()), sure=False
                 )
-            return self._resting(x, 0.3) or self.fate("lost")
+            return self._resting(x, 0.3) or self.attractor("lost")
         centre = self._find_centre()
         if centre is not None and centre.character == "stable":
-            return self.fate("settles", centre, sure=False)
-        return self.fate("oscillates", centre, species=species, period=period)
+            return self.attractor("settles", centre, sure=False)
+        return self.attractor("oscillates", centre, species=species, period=period)
 
 
-def switch_reach(region: Region, x: Floats) -> Floats:
+def switch_reach(region: CompatibilityClass, x: Floats) -> Floats:
     """How near to a switch the integrator comes when it cannot get past it."""
     return (100 * TOLERANCE * x + 1e-6) * region.reachable

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import Equations, Region
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, Equations
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
@@ -50,5 +50,5 @@ def at_source_means(circuit: Circuit, counts: Floats) -> Floats:
 def moved_to(circuit: Circuit, equations: Equations, point: FixedPoint) -> FixedPoint:
     """The same steady state in the calibrated circuit, since sources act only as E / mean."""
     start = at_source_means(circuit, point.region.start)
-    region = Region(equations, start, point.region.reachable)
+    region = CompatibilityClass(equations, start, point.region.reachable)
     return FixedPoint(region, at_source_means(circuit, point.counts))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import Equations, Region
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, Equations
 from circuitwk.kinetics.steady_state import obstacles
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
-from circuitwk.kinetics.steady_state.newton import Step, newton
-from circuitwk.kinetics.steady_state.search import Survey, survey
+from circuitwk.kinetics.steady_state.newton import NewtonStep, newton
+from circuitwk.kinetics.steady_state.search import SteadyStateSearch, survey
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.network import Network
 from circuitwk.support.frozen import Floats
@@ -40,7 +40,7 @@ def _spirals(point: FixedPoint) -> bool:
     return point.character == "unstable" and point.leading.imag != 0 and not len(point.invaders)
 
 
-def resume(circuit: Circuit, region: Region, branch: Branch) -> Survey:
+def resume(circuit: Circuit, region: CompatibilityClass, branch: Branch) -> SteadyStateSearch:
     """The continuation of a branch, or where the rate equations go from its end."""
     old, new = branch.network, circuit._network
     if old is not new and (old.names, old.reactions) != (new.names, new.reactions):
@@ -48,19 +48,21 @@ def resume(circuit: Circuit, region: Region, branch: Branch) -> Survey:
         start = np.array([earlier.get(name, 0.0) for name in new.names])
         return _flow_from(circuit, region, start)
     if branch.counts[~region.reachable].any():
-        region = Region(region.equations, region.start, region.reachable | (branch.counts > 0))
+        region = CompatibilityClass(
+            region.equations, region.start, region.reachable | (branch.counts > 0)
+        )
     counts, arrived = _track(region, branch)
     point = FixedPoint(region, counts) if arrived else None
     if point is not None and (point.character != "unstable" or _spirals(point)):
         period = 2 * np.pi / abs(point.leading.imag) if _spirals(point) else None
-        return Survey(point, obstacles.at_point(point), [point], period=period)
+        return SteadyStateSearch(point, obstacles.at_point(point), [point], period=period)
     found = _flow_from(circuit, region, counts)
     stayed = point is not None and found.point is not None and point.same_as(found.point.counts)
     found.jumped = found.point is not None and not stayed
     return found
 
 
-def _flow_from(circuit: Circuit, region: Region, counts: Floats) -> Survey:
+def _flow_from(circuit: Circuit, region: CompatibilityClass, counts: Floats) -> SteadyStateSearch:
     axes = region.coordinates(counts)
     start = axes.expand(counts[axes.free])
     if (start < 0).any() or start[~region.reachable].any():
@@ -74,16 +76,16 @@ def _between(first: Floats, last: Floats, part: float) -> Floats:
     return np.where(first * last > 0, scaled, first + part * (last - first))
 
 
-def _track(region: Region, branch: Branch) -> tuple[Floats, bool]:
+def _track(region: CompatibilityClass, branch: Branch) -> tuple[Floats, bool]:
     """The last state reached as the constants move from old to new, and whether that was all."""
     equations = region.equations
 
-    def stage(part: float) -> Region:
+    def stage(part: float) -> CompatibilityClass:
         if part == 1:
             return region
         constants = _between(branch.constants, equations.constants, part)
         start = _between(branch.start, region.start, part)
-        return Region(Equations(equations.kinetics, constants), start, region.reachable)
+        return CompatibilityClass(Equations(equations.kinetics, constants), start, region.reachable)
 
     x, done, stride = branch.counts, 0.0, 1.0
     for _ in range(_MOST_STEPS):
@@ -106,11 +108,11 @@ def _distance(change: Floats, first: Floats, last: Floats) -> float:
     return float((np.abs(change) / (size + 1e-6 * size.max(initial=0) + 1e-300)).max(initial=0.0))
 
 
-def _joined(middle: Region, first: Floats, last: Floats, moved: float) -> bool:
+def _joined(middle: CompatibilityClass, first: Floats, last: Floats, moved: float) -> bool:
     """Whether the branch passes halfway between two states, and not through a saddle.
 
     At a saddle an odd number of modes grow, which makes the determinant of -G negative.
     """
-    step = Step(middle, _between(first, last, 0.5))
+    step = NewtonStep(middle, _between(first, last, 0.5))
     near = _distance(step.change, first, last) < 0.25 * moved
     return near and bool(np.linalg.slogdet(-step.response)[0] > 0)

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import Region
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass
 from circuitwk.linalg.lyapunov import Lyapunov
 from circuitwk.support.frozen import Floats, Integers
 
@@ -22,7 +22,7 @@ class FixedPoint:
     species, so the absent ones form a block of G by themselves, which matters only to stability.
     """
 
-    def __init__(self, region: Region, counts: Floats) -> None:
+    def __init__(self, region: CompatibilityClass, counts: Floats) -> None:
         self.region = region
         self.equations = equations = region.equations
         self.counts = counts

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import Region
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass
 from circuitwk.kinetics.steady_state.attractor import follow
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
-from circuitwk.kinetics.steady_state.newton import Step, newton
+from circuitwk.kinetics.steady_state.newton import NewtonStep, newton
 from circuitwk.kinetics.steady_state.uniqueness import has_one_state_at_most
 from circuitwk.support.frozen import Floats
 
@@ -27,7 +27,7 @@ def escapes(point: FixedPoint) -> Iterator[Floats]:
             yield start
 
 
-def search(region: Region, known: list[FixedPoint], extent: Floats) -> list[FixedPoint]:
+def search(region: CompatibilityClass, known: list[FixedPoint], extent: Floats) -> list[FixedPoint]:
     """The known states, and then isolated ones with the same conserved totals.
 
     It is Newton's method from seeded starts, from between the states that those find, and the flow
@@ -52,7 +52,7 @@ def search(region: Region, known: list[FixedPoint], extent: Floats) -> list[Fixe
     effort = int(np.clip(1500 // max(kinetics.size, 1), 2, min(12 + 4 * kinetics.size, 48)))
     typical = np.max([extent, *(point.counts for point in known)], axis=0)
     for number, guess in enumerate(_guesses(whole, typical, effort)):
-        inertia = np.abs(Step(whole, guess).response).diagonal().max(initial=0) * (number % 2)
+        inertia = np.abs(NewtonStep(whole, guess).response).diagonal().max(initial=0) * (number % 2)
         note(newton(whole, guess, 50, float(np.nan_to_num(inertia))))
     pairs = [(a, b) for k, a in enumerate(found) for b in found[:k]]
     for first, second in pairs[: effort // 2]:
@@ -63,22 +63,24 @@ def search(region: Region, known: list[FixedPoint], extent: Floats) -> list[Fixe
     if sum(point.character == "stable" for point in found) <= len(saddles):
         for saddle in saddles[: effort // 8]:
             for start in escapes(saddle):
-                fate = follow(saddle.region, start, saddle)
-                note(fate.point.counts if fate.point else None)
+                attractor = follow(saddle.region, start, saddle)
+                note(attractor.point.counts if attractor.point else None)
     return found
 
 
-def _with_every_species(region: Region) -> Region:
+def _with_every_species(region: CompatibilityClass) -> CompatibilityClass:
     """The region as it would be with a little of each species that its totals leave room for."""
     if region.reachable.all():
         return region
-    everything = Region(region.equations, region.start, np.ones(len(region.start), dtype=bool))
+    everything = CompatibilityClass(
+        region.equations, region.start, np.ones(len(region.start), dtype=bool)
+    )
     weights = everything.weights
     empty = (everything.totals == 0) & (weights >= 0).all(axis=1)
-    return Region(region.equations, region.start, ~weights[empty].any(axis=0))
+    return CompatibilityClass(region.equations, region.start, ~weights[empty].any(axis=0))
 
 
-def _guesses(region: Region, typical: Floats, number: int) -> Iterator[Floats]:
+def _guesses(region: CompatibilityClass, typical: Floats, number: int) -> Iterator[Floats]:
     """All high, all low, and then counts spread over many decades, scaled to the totals."""
     random = np.random.default_rng(_SEED)
     size, largest = len(typical), max(typical.max(initial=0.0), 1.0)

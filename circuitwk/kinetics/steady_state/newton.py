@@ -5,7 +5,7 @@ import scipy.sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from circuitwk.kinetics.equations.rate_equations import Region
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass
 from circuitwk.linalg import SPARSE_FROM
 from circuitwk.support.frozen import Floats
 from circuitwk.support.progress import checkpoint
@@ -33,10 +33,10 @@ def solve(matrix: Floats, side: Floats, sizes: Floats) -> Floats:
         return np.full_like(side, np.nan)
 
 
-class Step:
+class NewtonStep:
     """One Newton step from x. With `inertia`, it is an implicit Euler step of length 1/inertia."""
 
-    def __init__(self, region: Region, x: Floats, inertia: float = 0.0) -> None:
+    def __init__(self, region: CompatibilityClass, x: Floats, inertia: float = 0.0) -> None:
         equations = region.equations
         self.drift, self.turnover = equations.flows(equations.rates(x))
         slopes = equations.slopes(x)
@@ -56,7 +56,7 @@ class Step:
 
 
 def newton(
-    region: Region, guess: Floats, iterations: int = 60, inertia: float = 0.0
+    region: CompatibilityClass, guess: Floats, iterations: int = 60, inertia: float = 0.0
 ) -> Floats | None:
     """A steady state, stable or not, or None.
 
@@ -65,7 +65,7 @@ def newton(
     x, before = guess, np.inf
     for iteration in range(iterations):
         checkpoint()
-        step = Step(region, x, inertia)
+        step = NewtonStep(region, x, inertia)
         moved = _admissible(region, x, step)
         change = (np.abs(moved - x) / np.maximum(moved, 1e-300)).max(initial=0.0)
         if not np.isfinite(moved.sum()):
@@ -84,14 +84,14 @@ def newton(
     return None
 
 
-def _balanced(region: Region, x: Floats, step: Step, slack: float) -> bool:
+def _balanced(region: CompatibilityClass, x: Floats, step: NewtonStep, slack: float) -> bool:
     if (np.abs(step.drift) > slack * step.turnover + 1e-290).any():
         return False
     stray = np.abs(region.weights @ x - region.totals)
     return bool((stray <= 1e-6 * (np.abs(region.weights) @ x)).all())
 
 
-def _admissible(region: Region, x: Floats, step: Step) -> Floats:
+def _admissible(region: CompatibilityClass, x: Floats, step: NewtonStep) -> Floats:
     moved = x + step.change
     if (moved > np.maximum(1e-6 * x, _TRACE)).all():
         return moved
@@ -103,7 +103,7 @@ def _admissible(region: Region, x: Floats, step: Step) -> Floats:
     return without_traces(region, moved, _TRACE)
 
 
-def without_traces(region: Region, x: Floats, trace: float | Floats) -> Floats:
+def without_traces(region: CompatibilityClass, x: Floats, trace: float | Floats) -> Floats:
     """Zero each count below `trace` that no conserved total needs and no larger count supplies."""
     equations = region.equations
     seeds = x >= trace

@@ -6,15 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import Region
-from circuitwk.kinetics.steady_state.attractor import Fate, switch_reach
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass
+from circuitwk.kinetics.steady_state.attractor import Attractor, switch_reach
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.graph import dependence_graph
 from circuitwk.model.network import Network
 from circuitwk.model.printing import reaction_name
 from circuitwk.support.frozen import Frozen
-from circuitwk.support.words import figure, listed
+from circuitwk.support.words import listed, significant
 
 _EXACT = "The exact solvers do not need one: use `solve` or `simulate`."
 ObstacleKind = Literal[
@@ -94,8 +94,8 @@ def at_point(point: FixedPoint) -> Obstacle | None:
         return Obstacle(
             "oscillates",
             f"The steady state is unstable: deviations of {listed(names)} oscillate and grow, with "
-            f"a period near {figure(2 * np.pi / abs(point.leading.imag), 3)}. The linear theory "
-            "does not apply; use `simulate`.",
+            f"a period near {significant(2 * np.pi / abs(point.leading.imag), 3)}. The linear "
+            "theory does not apply; use `simulate`.",
             names,
         )
     return Obstacle(
@@ -114,20 +114,20 @@ def _involved(point: FixedPoint) -> tuple[str, ...]:
     return _named(network, np.flatnonzero(mode > 1e-3 * mode.max())) or network.visible
 
 
-def on_the_way(circuit: Circuit, region: Region, fate: Fate) -> Obstacle:
+def on_the_way(circuit: Circuit, region: CompatibilityClass, attractor: Attractor) -> Obstacle:
     """Why the rate equations do not settle."""
     network, equations = circuit._network, region.equations
-    names = _named(network, sorted(fate.species))
-    if fate.outcome == "oscillates" and fate.period:
+    names = _named(network, sorted(attractor.species))
+    if attractor.outcome == "oscillates" and attractor.period:
         unit = f" {circuit.time_unit}" if circuit.time_unit else ""
         return Obstacle(
             "oscillates",
             f"The circuit oscillates: {listed(names)} {'keep' if len(names) > 1 else 'keeps'} "
-            f"rising and falling, with a period of about {figure(fate.period, 3)}{unit}. The "
-            "linear theory needs a stable steady state; use `simulate`.",
+            f"rising and falling, with a period of about {significant(attractor.period, 3)}"
+            f"{unit}. The linear theory needs a stable steady state; use `simulate`.",
             names,
         )
-    if fate.outcome == "runaway":
+    if attractor.outcome == "runaway":
         remedy = "Add a removal that can keep up, or follow the growth with `simulate --until`."
         graph = network.derived(dependence_graph)
         if len(names) < len(network.visible) and not any(graph.out_degree(name) for name in names):
@@ -141,18 +141,20 @@ def on_the_way(circuit: Circuit, region: Region, fate: Fate) -> Obstacle:
             f"without limit. {remedy}",
             names,
         )
-    if fate.outcome == "switch":
-        reaction, species = equations.switching(fate.last, switch_reach(region, fate.last))[0]
-        return _kink(network, reaction, species, round(fate.last[species], 5))
-    rates = equations.rates(fate.last)
+    if attractor.outcome == "switch":
+        reaction, species = equations.switching(
+            attractor.last, switch_reach(region, attractor.last)
+        )[0]
+        return _kink(network, reaction, species, round(attractor.last[species], 5))
+    rates = equations.rates(attractor.last)
     faulty = ~np.isfinite(rates) | (rates < 0)
-    if fate.outcome == "lost" and not faulty.any():
+    if attractor.outcome == "lost" and not faulty.any():
         drift = equations.flows(rates)[0]
-        rates = equations.rates(fate.last * (1 + 1e-3 * np.sign(drift)))
+        rates = equations.rates(attractor.last * (1 + 1e-3 * np.sign(drift)))
         faulty = ~np.isfinite(rates)
     if faulty.any():
         return _bad_rate(network, rates, int(faulty.argmax()), "on the way from the start")
-    if fate.outcome == "exhausts":
+    if attractor.outcome == "exhausts":
         return Obstacle(
             "not_differentiable",
             f"{listed(names)} runs out while its removal goes on at a rate that does not fall to "
@@ -170,15 +172,15 @@ def _kink(network: Network, reaction: int, species: int, count: float) -> Obstac
     name = network.names[species]
     return Obstacle(
         "not_differentiable",
-        f"The {rate_of(network, reaction)} has no derivative at {name} = {figure(count, 4)}, where "
-        f"the circuit settles, so there is no linearisation. {_EXACT}",
+        f"The {rate_of(network, reaction)} has no derivative at {name} = {significant(count, 4)}, "
+        f"where the circuit settles, so there is no linearisation. {_EXACT}",
         _named(network, [species]),
     )
 
 
 def _bad_rate(network: Network, rates: np.ndarray, reaction: int, where: str) -> Obstacle:
     if rates[reaction] < 0:
-        fault = f"negative ({figure(rates[reaction], 3)})"
+        fault = f"negative ({significant(rates[reaction], 3)})"
         remedy = "Write a net rate as two reactions, or cut the rate off with max(0, ...)."
     else:
         fault = "infinite" if np.isinf(rates[reaction]) else "not a number"

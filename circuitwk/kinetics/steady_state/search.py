@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import Equations, Region
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, Equations
 from circuitwk.kinetics.steady_state import obstacles
-from circuitwk.kinetics.steady_state.attractor import Fate, follow
+from circuitwk.kinetics.steady_state.attractor import Attractor, follow
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.kinetics.steady_state.multistart import MOST_STATES, escapes, search
 from circuitwk.kinetics.steady_state.newton import newton
@@ -20,7 +20,7 @@ _MOST_SADDLES_PASSED = 4
 
 
 @dataclass(eq=False)
-class Survey:
+class SteadyStateSearch:
     """What is known about where a circuit's rate equations go."""
 
     point: FixedPoint | None
@@ -33,7 +33,7 @@ class Survey:
     warnings: list[str] = field(default_factory=list)
 
 
-def region_of(circuit: Circuit) -> Region:
+def region_of(circuit: Circuit) -> CompatibilityClass:
     """A start keeps its fraction, which may decide the basin, unless it is part of a conserved
     total. Totals are whole, so that the exact solvers describe the same circuit."""
     equations, index = Equations.of(circuit), circuit._network.index
@@ -42,63 +42,73 @@ def region_of(circuit: Circuit) -> Region:
     for name, value in circuit._unrounded.items():
         start[index[name]] = value
     while True:
-        region = Region(equations, start)
+        region = CompatibilityClass(equations, start)
         conserved = region.weights.any(axis=0) & (start != whole)
         if not conserved.any():
             return region
         start = np.where(conserved, whole, start)
 
 
-def survey(circuit: Circuit, region: Region, *, searching: bool, start: Floats) -> Survey:
+def survey(
+    circuit: Circuit, region: CompatibilityClass, *, searching: bool, start: Floats
+) -> SteadyStateSearch:
     """Follow the rate equations from `start`, and if `searching` look for other states too."""
     timed = region.equations.kinetics.timed
     if timed:
-        return Survey(None, obstacles.time_dependent(circuit._network, timed[0]))
-    fate, passed = _past_saddles(region, start)
-    found = Survey(fate.point, extent=fate.extent, period=fate.period)
-    if fate.outcome == "settles" and fate.point is not None:
-        found.obstacle = obstacles.at_point(fate.point)
+        return SteadyStateSearch(None, obstacles.time_dependent(circuit._network, timed[0]))
+    attractor, passed = _past_saddles(region, start)
+    found = SteadyStateSearch(attractor.point, extent=attractor.extent, period=attractor.period)
+    if attractor.outcome == "settles" and attractor.point is not None:
+        found.obstacle = obstacles.at_point(attractor.point)
     else:
-        found.obstacle = obstacles.on_the_way(circuit, region, fate)
-    if passed and fate.outcome == "settles" and start is region.start:
+        found.obstacle = obstacles.on_the_way(circuit, region, attractor)
+    if passed and attractor.outcome == "settles" and start is region.start:
         found.warnings.append(
             "The start leads to an unstable steady state, which noise soon leaves. The analysis "
             "is of a state that a small push from there leads to."
         )
-    if fate.outcome == "settles" and not fate.sure:
+    if attractor.outcome == "settles" and not attractor.sure:
         found.warnings.append(
             "The rate equations were still swinging around the stable steady state when the "
             "integration stopped. They may keep oscillating."
         )
-    known = ([fate.point] if fate.point else []) + [p for p in passed if p is not fate.point]
-    stuck = fate.outcome in ("lost", "switch", "exhausts") or not (fate.sure or fate.point)
+    known = ([attractor.point] if attractor.point else []) + [
+        p for p in passed if p is not attractor.point
+    ]
+    stuck = attractor.outcome in ("lost", "switch", "exhausts") or not (
+        attractor.sure or attractor.point
+    )
     if searching or stuck:
-        scale = start if fate.outcome == "runaway" else fate.extent
+        scale = start if attractor.outcome == "runaway" else attractor.extent
         known = search(region, known, scale)
     found.states = sorted(known, key=lambda p: [float(f"{count:.7g}") for count in p.counts])
     if stuck:
-        _fall_back(found, region, fate)
+        _fall_back(found, region, attractor)
     _mention_others(found)
     return found
 
 
-def _past_saddles(region: Region, start: Floats) -> tuple[Fate, list[FixedPoint]]:
+def _past_saddles(region: CompatibilityClass, start: Floats) -> tuple[Attractor, list[FixedPoint]]:
     """A start on a saddle, or on a line of symmetry that leads to one, gets a small push."""
-    fate = follow(region, start)
+    attractor = follow(region, start)
     passed: list[FixedPoint] = []
-    while fate.outcome == "settles" and fate.point and fate.point.character == "unstable":
-        push = next(escapes(fate.point), None)
-        if push is None or len(fate.point.invaders) or len(passed) == _MOST_SADDLES_PASSED:
+    while (
+        attractor.outcome == "settles"
+        and attractor.point
+        and attractor.point.character == "unstable"
+    ):
+        push = next(escapes(attractor.point), None)
+        if push is None or len(attractor.point.invaders) or len(passed) == _MOST_SADDLES_PASSED:
             break
-        passed.append(fate.point)
-        before, fate = fate.extent, follow(region, push, fate.point)
-        np.maximum(fate.extent, before, out=fate.extent)
-    if fate.point is not None:
-        passed = [fate.point if p.same_as(fate.point.counts) else p for p in passed]
-    return fate, passed
+        passed.append(attractor.point)
+        before, attractor = attractor.extent, follow(region, push, attractor.point)
+        np.maximum(attractor.extent, before, out=attractor.extent)
+    if attractor.point is not None:
+        passed = [attractor.point if p.same_as(attractor.point.counts) else p for p in passed]
+    return attractor, passed
 
 
-def _fall_back(found: Survey, region: Region, fate: Fate) -> None:
+def _fall_back(found: SteadyStateSearch, region: CompatibilityClass, attractor: Attractor) -> None:
     """Where the flow cannot be followed, a lone stable state is still the one to analyse."""
     stable = [p for p in found.states if p.character == "stable" and p.region is region]
     if len(stable) == 1 and found.obstacle is not None:
@@ -107,14 +117,14 @@ def _fall_back(found: Survey, region: Region, fate: Fate) -> None:
             "is of the only stable steady state that was found."
         )
         found.point, found.obstacle = stable[0], None
-    elif fate.outcome == "switch":
-        root = newton(region, fate.last)
-        if root is not None and np.allclose(root, fate.last, rtol=1e-2):
+    elif attractor.outcome == "switch":
+        root = newton(region, attractor.last)
+        if root is not None and np.allclose(root, attractor.last, rtol=1e-2):
             found.point = FixedPoint(region, root)
             found.states = [p for p in found.states if not p.same_as(root)] + [found.point]
 
 
-def _mention_others(found: Survey) -> None:
+def _mention_others(found: SteadyStateSearch) -> None:
     others = sum(p.character == "stable" and p is not found.point for p in found.states)
     if others and found.obstacle is None:
         found.warnings.append(
@@ -133,7 +143,7 @@ def _mention_others(found: Survey) -> None:
         found.warnings.append(f"The search for steady states stopped at {MOST_STATES}.")
 
 
-def pick(found: Survey, state: int) -> None:
+def pick(found: SteadyStateSearch, state: int) -> None:
     """Analyse the state with this number, counting from 1."""
     number = len(found.states)
     if (

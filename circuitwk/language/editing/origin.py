@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from circuitwk.language.expansion.builder import build
-from circuitwk.language.expansion.template import Blueprint, Structure
+from circuitwk.language.expansion.template import Structure, Template
 from circuitwk.language.expansion.terms import NEEDS_VOLUME
-from circuitwk.language.parsing.includes import Program
+from circuitwk.language.parsing.includes import Statements
 from circuitwk.language.parsing.text import spelling, tidy
 from circuitwk.language.parsing.typed import Typed, read_value, typed_name
 from circuitwk.language.units import dimensions
@@ -22,13 +22,13 @@ _KEPT_STRUCTURES = 16
 
 @dataclass(frozen=True, eq=False)
 class TextOrigin:
-    program: Program
-    blueprint: Blueprint
+    program: Statements
+    template: Template
     settings: Settings = field(default_factory=dict)
     structure: Structure | None = None
     """That of the blueprint, once it is known."""
     warnings: tuple[str, ...] = ()
-    others: dict[Structure, Blueprint] = field(default_factory=dict)
+    others: dict[Structure, Template] = field(default_factory=dict)
     """Shared between copies, so that the points of a sweep with one structure share a network."""
 
     def __getstate__(self) -> dict[str, Any]:
@@ -36,7 +36,7 @@ class TextOrigin:
 
     def fields(self, settings: Settings) -> dict[str, Any]:
         """The fields of a circuit that follow from its text and these settings."""
-        plan = self.blueprint
+        plan = self.template
         litres = plan.formulas.litres(settings)
         values = plan.formulas.values(settings, litres)
         structure = plan.structure(settings, values)
@@ -74,7 +74,7 @@ class TextOrigin:
         return self._changed(circuit, settings)
 
     def with_volume(self, circuit: Circuit, volume: str) -> Circuit:
-        typed, formulas = read_value(volume, "the volume"), self.blueprint.formulas
+        typed, formulas = read_value(volume, "the volume"), self.template.formulas
         if typed.unit is None or not typed.unit.is_volume:
             message = f"'{volume}' is not a volume."
             raise InputError(message, remedy="Give a number and a unit of volume, such as '1 fL'.")
@@ -95,18 +95,18 @@ class TextOrigin:
     def add(self, circuit: Circuit, text: str) -> Circuit:
         program = self.program.extended(text, "<added>", Path())
         plan = build(program, self.settings, {})
-        clock = self.blueprint.clock
+        clock = self.template.clock
         if clock and plan.clock and clock.size != plan.clock.size:
             message = f"This circuit's time unit is already [{clock.text}]."
             raise InputError(message, remedy="State the time unit before any other unit of time.")
         whole = "\n".join(filter(None, (circuit.text.rstrip("\n"), tidy(text).rstrip("\n")))) + "\n"
         origin = TextOrigin(program, plan, warnings=self.warnings)
-        name = plan.title if plan.title and plan.title != self.blueprint.title else circuit.name
+        name = plan.title if plan.title and plan.title != self.template.title else circuit.name
         return origin._changed(circuit, self.settings, text=whole, name=name)
 
     def find(self, given: str) -> tuple[str, Scale]:
         """The parameter or species that a user means, and its declared unit."""
-        plan, network = self.blueprint, self.blueprint.network
+        plan, network = self.template, self.template.network
         if given in plan.visible:
             return given, plan.formulas.rules[given].scale
         names = [*plan.visible, *network.visible, *network.aliases]
@@ -134,7 +134,7 @@ class TextOrigin:
             return Amount(typed.number, declared)
         if declared.unit and declared.unit.kind == unit.kind:
             return Amount(typed.converted(declared.unit), declared)
-        if name not in self.blueprint.formulas.rules:
+        if name not in self.template.formulas.rules:
             self._check_start(name, unit)
         elif declared.unit:
             raise InputError(
@@ -143,10 +143,10 @@ class TextOrigin:
             )
         else:
             self._check_new_unit(name, unit)
-        return Amount(typed.number, scale_of(unit, self.blueprint.clock))
+        return Amount(typed.number, scale_of(unit, self.template.clock))
 
     def _check_start(self, name: str, unit: Unit) -> None:
-        found = dimensions.of_unit(unit, bool(self.blueprint.formulas.volume))
+        found = dimensions.of_unit(unit, bool(self.template.formulas.volume))
         if not dimensions.suits(found, dimensions.COUNT):
             remedy = NEEDS_VOLUME if unit.kind == (0, -1, 0) else "Give a count or a concentration."
             raise InputError(
@@ -156,10 +156,10 @@ class TextOrigin:
     def _check_new_unit(self, name: str, unit: Unit) -> None:
         """A parameter without a unit takes one if the file could have declared it so."""
         message = f"'{name}' is declared without a unit, and [{unit.text}] does not fit."
-        if unit.time and self.blueprint.clock is None:
+        if unit.time and self.template.clock is None:
             remedy = "The circuit has no time unit. Give a bare number, or add: time_unit [h]"
             raise InputError(message, remedy=remedy)
-        if unit.volume and not self.blueprint.formulas.volume:
+        if unit.volume and not self.template.formulas.volume:
             raise InputError(message, remedy=NEEDS_VOLUME)
         try:
             build(self.program, self.settings, {name: unit})

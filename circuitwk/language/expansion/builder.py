@@ -11,10 +11,10 @@ from circuitwk.language.expansion.noise import NoiseTerm, apply_noise, read_nois
 from circuitwk.language.expansion.parameters import Parameters, clock_of
 from circuitwk.language.expansion.reactions import Reactions
 from circuitwk.language.expansion.scope import Scope, count_of
-from circuitwk.language.expansion.template import Blueprint, Bound, Start, stage_count
+from circuitwk.language.expansion.template import Bound, Start, Template, stage_count
 from circuitwk.language.expansion.terms import require
 from circuitwk.language.parsing import syntax
-from circuitwk.language.parsing.includes import Program
+from circuitwk.language.parsing.includes import Statements
 from circuitwk.language.parsing.syntax import Cascade, Declaration, Name
 from circuitwk.language.parsing.text import spelling
 from circuitwk.language.units import dimensions
@@ -27,7 +27,7 @@ from circuitwk.support.errors import InputError, Location
 T = TypeVar("T")
 
 
-def build(program: Program, settings: Settings, trials: Mapping[str, Unit]) -> Blueprint:
+def build(program: Statements, settings: Settings, trials: Mapping[str, Unit]) -> Template:
     """Expand and check a circuit. The settings decide its cascades' lengths and noise sources."""
     problems = Problems()
     with problems.reporting():
@@ -35,12 +35,16 @@ def build(program: Program, settings: Settings, trials: Mapping[str, Unit]) -> B
             problems.add(mistake)
         builder = _Builder(program, settings, trials, problems)
         builder.read()
-    return builder.blueprint()
+    return builder.template()
 
 
 class _Builder:
     def __init__(
-        self, program: Program, settings: Settings, trials: Mapping[str, Unit], problems: Problems
+        self,
+        program: Statements,
+        settings: Settings,
+        trials: Mapping[str, Unit],
+        problems: Problems,
     ) -> None:
         self._program = program
         self._settings = settings
@@ -176,7 +180,7 @@ class _Builder:
                         )
                     self._roles[role] = species
 
-    def blueprint(self) -> Blueprint:
+    def template(self) -> Template:
         formulas = self._parameters.formulas
         litres = formulas.litres(self._settings)
         values = formulas.values(self._settings, litres)
@@ -187,7 +191,7 @@ class _Builder:
         live = [t for t, size in zip(self._noise, sizes, strict=True) if size.checked(values) > 0]
         network = self._network(self._parameter_list(formulas, values), live)
         title = self._names.headings.get("circuit")
-        return Blueprint(
+        return Template(
             network=network,
             title=str(title.value) if title else None,
             clock=self._parameters.clock,

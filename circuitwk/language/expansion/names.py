@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from circuitwk.language.diagnostics.problems import Problems
 from circuitwk.language.parsing import syntax
-from circuitwk.language.parsing.includes import Program
+from circuitwk.language.parsing.includes import Statements
 from circuitwk.language.parsing.syntax import (
     Cascade,
     Declaration,
@@ -35,7 +35,7 @@ class Names:
     Every table is keyed by `spelling`.
     """
 
-    def __init__(self, program: Program, problems: Problems) -> None:
+    def __init__(self, program: Statements, problems: Problems) -> None:
         self.values: dict[str, Declaration | Cascade | Noise] = {}
         self.laws: dict[str, Law] = {}
         self.modules: dict[str, Module] = {}

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from circuitwk.language.expansion.scope import Scope
 from circuitwk.language.expansion.terms import Term
 from circuitwk.language.parsing import syntax
-from circuitwk.language.parsing.includes import Program
+from circuitwk.language.parsing.includes import Statements
 from circuitwk.language.parsing.syntax import Declaration, Name, Node, Quantity
 from circuitwk.language.parsing.text import spelling
 from circuitwk.language.units import dimensions
@@ -17,7 +17,7 @@ from circuitwk.support.errors import InputError
 _VOLUME_FORM = "Write 'volume 1 [fL]', or 'volume V' with 'param V = 1 [fL]'."
 
 
-def clock_of(program: Program, scope: Scope) -> Unit | None:
+def clock_of(program: Statements, scope: Scope) -> Unit | None:
     """The time unit: the one stated, or else the first that the text uses."""
     if heading := scope.names.headings.get("time_unit"):
         assert isinstance(heading.value, Unit)

@@ -73,7 +73,7 @@ class Structure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Blueprint:
+class Template:
     network: Network
     title: str | None
     clock: Unit | None

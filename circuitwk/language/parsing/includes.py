@@ -19,7 +19,7 @@ _OVERRIDABLE = ("circuit", "target", "mediator")
 
 
 @dataclass
-class Program:
+class Statements:
     """Needs no file once it is read. `extended` leaves the original as it is."""
 
     statements: list[Statement] = field(default_factory=list)
@@ -35,7 +35,7 @@ class Program:
 
     def extended(
         self, text: str, file: str, folder: Path, places: Sequence[Location] = ()
-    ) -> "Program":
+    ) -> "Statements":
         """With the statements of one more text, whose includes are looked for in `folder`."""
         check_size(len(text), file)
         program = replace(

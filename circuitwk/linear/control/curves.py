@@ -7,7 +7,7 @@ import scipy.linalg
 
 from circuitwk.linalg.lyapunov import Lyapunov
 from circuitwk.linalg.resolvent import Complexes, Resolvent, propagate
-from circuitwk.linear.control.reduction import Pair
+from circuitwk.linear.control.reduction import ReducedSystem
 from circuitwk.support.errors import InputError
 from circuitwk.support.frozen import Floats, Frozen
 
@@ -49,7 +49,7 @@ class Traces(Frozen):
 
 
 @np.errstate(all="ignore")
-def in_frequency(pair: Pair, omega: Floats) -> FrequencyCurves:
+def in_frequency(pair: ReducedSystem, omega: Floats) -> FrequencyCurves:
     """s = -n_r / (G_rr + iω), n = n_p / G_pr, and the target is s - H (s + n)."""
     response, noises = pair.effective(omega)
     target, mediator = (-1j * omega - response[:, k, k] for k in (0, 1))
@@ -75,7 +75,7 @@ def in_frequency(pair: Pair, omega: Floats) -> FrequencyCurves:
 
 
 def _after_sensing(
-    pair: Pair, matrix: Floats, scale: Floats, entry: Floats, time: Floats
+    pair: ReducedSystem, matrix: Floats, scale: Floats, entry: Floats, time: Floats
 ) -> Floats:
     """The first variable of a system whose input is the impulse response of G_pr."""
     size, inner = len(matrix), pair.matrix[1:-1, 1:-1]
@@ -86,7 +86,7 @@ def _after_sensing(
     return propagate(joined, scales, np.eye(1, len(joined))[0], start, time)
 
 
-def in_time(pair: Pair, time: Floats) -> TimeCurves:
+def in_time(pair: ReducedSystem, time: Floats) -> TimeCurves:
     """H is G_pr followed by minus the closed loop's response of r to a push on p."""
     push = -np.eye(1, len(pair.matrix), len(pair.matrix) - 1)[0]
     best = pair.estimator
@@ -97,7 +97,7 @@ def in_time(pair: Pair, time: Floats) -> TimeCurves:
     )
 
 
-def default_times(pair: Pair) -> Floats:
+def default_times(pair: ReducedSystem) -> Floats:
     """Up to where both filters have fallen below a hundredth of their peaks."""
     modes = pair.closed_loop.eigenvalues
     end = 8 / np.abs(modes.real).min()
@@ -114,7 +114,7 @@ def default_times(pair: Pair) -> Floats:
     return np.linspace(0, end, _TIMES)
 
 
-def sample_traces(pair: Pair, seed: int, duration: float | None, points: int) -> Traces:
+def sample_traces(pair: ReducedSystem, seed: int, duration: float | None, points: int) -> Traces:
     """Drive the open and the closed loop with the same noise, by exact Gaussian steps."""
     size = len(pair.matrix)
     if duration is None:

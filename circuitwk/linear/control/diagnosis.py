@@ -12,7 +12,7 @@ import scipy.linalg
 from scipy.optimize import minimize_scalar
 
 from circuitwk.linalg.lyapunov import Lyapunov
-from circuitwk.linear.control.reduction import Pair, reached
+from circuitwk.linear.control.reduction import ReducedSystem, reached
 from circuitwk.linear.lna.stationary import among
 from circuitwk.linear.results import Diagnosis
 from circuitwk.support.frozen import Floats, Integers
@@ -86,7 +86,7 @@ class _Loop:
         return _Loop(rows, self._noise, np.delete(self._scale, carriers))
 
 
-def _loop_of(pair: Pair) -> tuple[_Loop, Integers]:
+def _loop_of(pair: ReducedSystem) -> tuple[_Loop, Integers]:
     """The loop whose factor multiplies the effective G_rp, and the variables that carry it.
 
     Species on the way back from the mediator may have other inputs, so the extra feedback goes
@@ -107,7 +107,7 @@ def _loop_of(pair: Pair) -> tuple[_Loop, Integers]:
 
 
 def diagnose(
-    pair: Pair, mean: float, figures: Mapping[str, float], positive_loop: bool
+    pair: ReducedSystem, mean: float, figures: Mapping[str, float], positive_loop: bool
 ) -> Diagnosis:
     """`figures` has those of the filter's that are defined.
 

@@ -21,7 +21,7 @@ from circuitwk.support.frozen import Floats, Integers
 _ENDS = np.array([0, -1])
 
 
-class Pair:
+class ReducedSystem:
     """The linear system with the target first and the mediator last.
 
     Species that act on neither are left out. It keeps only arrays, so it can be pickled.
@@ -34,7 +34,9 @@ class Pair:
         self.scale = np.sqrt(np.abs(covariance.diagonal())) + 1e-100
 
     @classmethod
-    def of(cls, point: FixedPoint, full: Fluctuations, target: int, mediator: int) -> "Pair | None":
+    def of(
+        cls, point: FixedPoint, full: Fluctuations, target: int, mediator: int
+    ) -> "ReducedSystem | None":
         """None if the two do not both fluctuate, or if a conservation law ties them together."""
         moving, matrix = point.moving, point.matrix
         noise, covariance = full.noise, full.covariance

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import Region
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass
 from circuitwk.kinetics.equations.structure import Kinetics
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.model import graph
@@ -18,7 +18,7 @@ _MOST_LOOPS_EXAMINED = 200
 
 
 @dataclass(frozen=True)
-class Wiring:
+class SignedGraph:
     """What depends only on the signs of the slopes, and so rarely changes in a sweep."""
 
     influences: tuple[graph.Influence, ...]
@@ -31,13 +31,13 @@ class Wiring:
     """The other species on its loops, the nearest to the target's input first."""
 
 
-def wiring(kinetics: Kinetics, slopes: Floats, target: str | None) -> Wiring:
+def wiring(kinetics: Kinetics, slopes: Floats, target: str | None) -> SignedGraph:
     signs = (slopes > 0).astype(np.int8) - (slopes < 0)
     key = ("wiring", signs.tobytes(), target)
     return kinetics.remember(key, lambda: _read(kinetics, signs.tolist(), target))
 
 
-def _read(kinetics: Kinetics, signs: list[int], target: str | None) -> Wiring:
+def _read(kinetics: Kinetics, signs: list[int], target: str | None) -> SignedGraph:
     network = kinetics.network
     sources = (network.names[k] for k in kinetics.slope_species)
     slopes = sorted(zip(kinetics.slope_reaction.tolist(), sources, signs, strict=True))
@@ -58,7 +58,7 @@ def _read(kinetics: Kinetics, signs: list[int], target: str | None) -> Wiring:
     distance = nx.shortest_path_length(signed, target=target) if members else {}
     negative = {name for loop in loops if loop.sign < 0 for name in loop.species}
     negative.update(graph.under_negative_feedback(signed))
-    return Wiring(
+    return SignedGraph(
         tuple(graph.Influence(*edge) for edge in edges),
         tuple(loops),
         apart,
@@ -81,13 +81,13 @@ def _through_partner(
                     yield position, target, sign * opposed
 
 
-def typical_slopes(region: Region, extent: Floats | None) -> Floats:
+def typical_slopes(region: CompatibilityClass, extent: Floats | None) -> Floats:
     """Slopes somewhere inside the range of the dynamics, for a circuit with no steady state."""
     counts = region.start if extent is None else np.minimum(extent / 2, 1e6 * (region.start + 1))
     return region.equations.slopes(np.maximum(counts, 1.0))
 
 
-def feedback(wires: Wiring, region: Region) -> graph.Feedback:
+def feedback(wires: SignedGraph, region: CompatibilityClass) -> graph.Feedback:
     network = region.equations.kinetics.network
     laws = tuple(
         graph.Conserved(law, float(sum(w * region.start[network.index[n]] for n, w in law.items())))
@@ -103,7 +103,7 @@ def feedback(wires: Wiring, region: Region) -> graph.Feedback:
     )
 
 
-def choose_mediator(wires: Wiring, point: FixedPoint, target: str) -> tuple[str | None, str]:
+def choose_mediator(wires: SignedGraph, point: FixedPoint, target: str) -> tuple[str | None, str]:
     """The species through which feedback reaches the target, and why."""
     if not wires.carriers:
         if wires.loops:

@@ -9,8 +9,8 @@ from circuitwk.kinetics.steady_state.fixed_point import CANCELLED, FixedPoint
 from circuitwk.kinetics.steady_state.newton import solve
 from circuitwk.linear.control.diagnosis import diagnose
 from circuitwk.linear.control.lestas_bound import lvp_bound
-from circuitwk.linear.control.reduction import Pair
-from circuitwk.linear.control.signed_graph import Wiring, choose_mediator
+from circuitwk.linear.control.reduction import ReducedSystem
+from circuitwk.linear.control.signed_graph import SignedGraph, choose_mediator
 from circuitwk.linear.lna.decomposition import weakest_links
 from circuitwk.linear.lna.stationary import Fluctuations, among
 from circuitwk.linear.results import Candidate, Filter
@@ -27,7 +27,7 @@ Figures = dict[str, float | str]
 def describe_filter(
     point: FixedPoint,
     full: Fluctuations,
-    wires: Wiring,
+    wires: SignedGraph,
     roles: tuple[str, str | None],
     thorough: bool,
 ) -> Filter:
@@ -37,7 +37,7 @@ def describe_filter(
         mediator, reason = choose_mediator(wires, point, target)
     index = point.equations.kinetics.network.index
     mean = float(point.counts[index[target]])
-    pair = Pair.of(point, full, index[target], index[mediator]) if mediator else None
+    pair = ReducedSystem.of(point, full, index[target], index[mediator]) if mediator else None
     figures: Figures
     if mean == 0:
         figures = dict.fromkeys(_FIGURES, f"{target} has a mean of zero.")
@@ -78,7 +78,7 @@ def _no_pair(full: Fluctuations, index: Mapping[str, int], target: str, mediator
     return f"A conservation law ties {mediator} to {target}, so it is no separate signal."
 
 
-def _figures(point: FixedPoint, pair: Pair, target: str, mediator: str) -> Figures:
+def _figures(point: FixedPoint, pair: ReducedSystem, target: str, mediator: str) -> Figures:
     mean = point.counts[pair.species[0]]
     figures: Figures = {"fano_lvp": lvp_bound(point, target, mediator)}
     held = f"With {mediator} held at its mean, the rest of the circuit is not stable."
@@ -99,7 +99,7 @@ def _figures(point: FixedPoint, pair: Pair, target: str, mediator: str) -> Figur
     return figures
 
 
-def _burst_ratio(point: FixedPoint, pair: Pair) -> float | str:
+def _burst_ratio(point: FixedPoint, pair: ReducedSystem) -> float | str:
     """Signal over noise at ω = 0, counting only the reactions' own noise."""
     response, weights = pair.static
     noise, equations = pair.noise, point.equations
@@ -112,7 +112,7 @@ def _burst_ratio(point: FixedPoint, pair: Pair) -> float | str:
     return max(signal, 0.0) / background * (response[1, 0] / response[0, 0]) ** 2
 
 
-def _matching_gain(pair: Pair, target: str, mediator: str) -> float | str:
+def _matching_gain(pair: ReducedSystem, target: str, mediator: str) -> float | str:
     """The effective G_rp(0) for which H(0) = H_opt(0)."""
     (own, _), (sensing, decay) = pair.static[0]
     best = pair.estimator
@@ -131,7 +131,7 @@ def _matching_gain(pair: Pair, target: str, mediator: str) -> float | str:
 
 
 def _candidates(
-    point: FixedPoint, full: Fluctuations, wires: Wiring, target: str, mediator: str | None
+    point: FixedPoint, full: Fluctuations, wires: SignedGraph, target: str, mediator: str | None
 ) -> dict[str, Any]:
     """The other carriers first, then the first step of a loop, then the rest of the loops."""
     index = point.equations.kinetics.network.index
@@ -140,7 +140,7 @@ def _candidates(
     affordable = min(_MOST_CANDIDATES, _CANDIDATE_WORK // max(len(point.moving), 1) ** 2)
     found = []
     for name in names[:affordable]:
-        pair = Pair.of(point, full, index[target], index[name])
+        pair = ReducedSystem.of(point, full, index[target], index[name])
         best, mean = pair.estimator if pair else None, float(point.counts[index[target]])
         found.append(Candidate(name, best.variance / mean if best else None))
     found.sort(key=lambda candidate: np.inf if candidate.fano_wk is None else candidate.fano_wk)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
-from circuitwk.linear.control.reduction import Pair, reached
+from circuitwk.linear.control.reduction import ReducedSystem, reached
 from circuitwk.linear.lna.stationary import embedded
 from circuitwk.linear.results import Share
 from circuitwk.model.network import Network
@@ -43,7 +43,7 @@ def variance_shares(point: FixedPoint, influence: Floats) -> tuple[Share, ...]:
     return _ranked(point, parts / parts.sum()) if parts.sum() > 0 else ()
 
 
-def weakest_links(point: FixedPoint, pair: Pair) -> tuple[Share, ...]:
+def weakest_links(point: FixedPoint, pair: ReducedSystem) -> tuple[Share, ...]:
     """The shares of the optimum's variance that come from steps which carry the signal.
 
     The estimator's error is driven by n_o - K n_p. Since K is optimal, a reaction's share is also

@@ -8,7 +8,7 @@ from circuitwk.report.content.exact import moments, provenance, roles_first
 from circuitwk.report.document import Document, Section, Table, document, section, table
 from circuitwk.studies.analyze.results import Analysis
 from circuitwk.studies.analyze.verdict import makes
-from circuitwk.support.words import UNDEFINED, figure, listed, percent, short
+from circuitwk.support.words import UNDEFINED, listed, percent, short, significant
 
 # Titles, by which the HTML page places its pictures.
 NOISE = "Steady state and noise"
@@ -48,20 +48,22 @@ def _noise(analysis: Analysis) -> Section | None:
     names = roles_first(analysis.circuit, state)
     if noise is None:
         note = f"This is a fixed point of the rate equations ({_STABILITY[analysis.stable]})."
-        fixed = ((name, figure(state[name])) for name in names)
+        fixed = ((name, significant(state[name])) for name in names)
         return section("Fixed point", table(("Species", "Molecules"), fixed, "lr"), note)
     rows = []
     for name in names:
         variance, count = noise.variance[name], state[name]
         spread = percent(math.sqrt(max(variance, 0.0)) / count) if count > 0 else UNDEFINED
-        rows.append((name, figure(count), figure(variance), figure(noise.fano[name]), spread))
+        rows.append(
+            (name, significant(count), significant(variance), significant(noise.fano[name]), spread)
+        )
     note = (
         "Molecules are the fixed point of the rate equations, not the exact mean. "
         "A Fano factor (variance / mean) of 1 is Poisson noise."
     )
     if noise.relaxation_time is not None:
         unit = analysis.circuit.time_unit or "time units"
-        note += f" The slowest fluctuations last {figure(noise.relaxation_time, 3)} {unit}."
+        note += f" The slowest fluctuations last {significant(noise.relaxation_time, 3)} {unit}."
     return section(
         NOISE, table(("Species", "Molecules", "Variance", "Fano", "CV"), rows, "lr"), note
     )
@@ -73,11 +75,11 @@ def _states(analysis: Analysis) -> Section | None:
         return None
     names = roles_first(analysis.circuit, states[0].counts)
     if len(names) > 4:
-        names.sort(key=lambda name: len({figure(state.counts[name]) for state in states}) == 1)
+        names.sort(key=lambda name: len({significant(state.counts[name]) for state in states}) == 1)
     rows = (
         (
             str(number),
-            *(figure(state.counts[name]) for name in names[:4]),
+            *(significant(state.counts[name]) for name in names[:4]),
             _STABILITY[state.stable] + (", analysed here" if state.analysed else ""),
         )
         for number, state in enumerate(states, 1)
@@ -101,7 +103,7 @@ def _optimum(analysis: Analysis) -> Section | None:
         "gain": f"Feedback gain, {per}",
         "gain_opt": f"Gain that matches the optimum, {per}",
     }
-    rows = ((label, figure(getattr(found, key))) for key, label in labels.items())
+    rows = ((label, significant(getattr(found, key))) for key, label in labels.items())
     promise = None
     if found.fano_wk is not None:
         promise = (
@@ -119,7 +121,7 @@ def _optimum(analysis: Analysis) -> Section | None:
             else f"The weakest links are {names}: the noise of each is"
         ) + f" {percent(first.share)} of what the optimum leaves."
     reasons = " ".join(dict.fromkeys(found.reasons.values()))
-    others = ((each.mediator, figure(each.fano_wk)) for each in found.candidates)
+    others = ((each.mediator, significant(each.fano_wk)) for each in found.candidates)
     chosen = analysis.circuit.mediator is None
     return section(
         OPTIMUM,
@@ -226,7 +228,9 @@ def _response(analysis: Analysis) -> Section | None:
     names = roles_first(analysis.circuit, analysis.circuit.species)
     blocks: list[Table] = []
     if numbers is not None:
-        cells = {row: {k: figure(value) for k, value in numbers[row].items()} for row in numbers}
+        cells = {
+            row: {k: significant(value) for k, value in numbers[row].items()} for row in numbers
+        }
         if len(names) <= _MOST_COLUMNS:
             rows = ((row, *(cells.get(row, {}).get(k, "0") for k in names)) for row in names)
             blocks.append(table(("", *names), rows, "lr"))

@@ -8,7 +8,7 @@ from circuitwk.report.document import Document, Table, document, section, table
 from circuitwk.studies.analyze.comparison import SOLVER_NAMES
 from circuitwk.studies.optimize.results import Bounds, Optimization, Point
 from circuitwk.studies.sweep.results import Axis, Sweep
-from circuitwk.support.words import UNDEFINED, counted, figure, listed, percent, short
+from circuitwk.support.words import UNDEFINED, counted, listed, percent, short, significant
 
 _MOST_ROWS = 130
 _SAMPLED_ROWS = 41
@@ -58,15 +58,16 @@ def _least(sweep: Sweep) -> Iterator[str]:
             yield f"No point has a{'n' * (kind == 'exact')} {kind} Fano factor for {sweep.target}."
             continue
         if values.size > 1 and np.ptp(values) <= _SAME * values.min():
-            yield f"The {kind} Fano factor of {sweep.target} is {figure(values.min())} throughout."
+            level = significant(values.min())
+            yield f"The {kind} Fano factor of {sweep.target} is {level} throughout."
             continue
         place = np.unravel_index(np.nanargmin(values), values.shape)
         at = {axis.name: axis.values[k] for axis, k in zip(sweep.axes, place, strict=True)}
         optimum = sweep.column("fano_wk")[place]
         known = kind == "linear" and np.isfinite(optimum)
-        beside = f", where the optimum is {figure(optimum)}" if known else ""
+        beside = f", where the optimum is {significant(optimum)}" if known else ""
         yield (
-            f"The least {kind} Fano factor of {sweep.target} is {figure(values[place])}, at "
+            f"The least {kind} Fano factor of {sweep.target} is {significant(values[place])}, at "
             f"{_setting(at, sweep.axes)}{beside}."
         )
 
@@ -89,7 +90,7 @@ def _grid(sweep: Sweep) -> Iterator[Table | str]:
         for axis, values in zip(sweep.axes, cells.values(), strict=False)
     }
     numbers = [
-        (heading, [figure(float(cells[name][row])) for row in shown])
+        (heading, [significant(float(cells[name][row])) for row in shown])
         for heading, name in _quantities(sweep).items()
     ]
     every = [*columns.items(), *(each for each in numbers if set(each[1]) != {UNDEFINED})]
@@ -148,15 +149,15 @@ def describe_optimization(result: Optimization) -> Document:
         ("Lestas–Vinnicombe–Paulsson bound", None, result.fano_lvp),
     ]
     rows = (
-        (name, "" if before is None else figure(before, 5), figure(after, 5))
+        (name, "" if before is None else significant(before, 5), significant(after, 5))
         for name, before, after in numbers
         if after is not None
     )
     searches = (
         (
-            ", ".join(figure(value, 3) for value in search.path[0].at.values()),
-            ", ".join(figure(value, 3) for value in search.path[-1].at.values()),
-            figure(search.path[-1].fano, 5),
+            ", ".join(significant(value, 3) for value in search.path[0].at.values()),
+            ", ".join(significant(value, 3) for value in search.path[-1].at.values()),
+            significant(search.path[-1].fano, 5),
             f"{search.evaluations:,}",
             "yes" if search.converged else "no",
         )
@@ -178,8 +179,8 @@ def describe_optimization(result: Optimization) -> Document:
 
 
 def _outcome(result: Optimization) -> Iterator[str]:
-    setting, fano = _setting(result.best, result.bounds), figure(result.fano)
-    held = "" if result.held_mean is None else f" at a mean of {figure(result.held_mean)}"
+    setting, fano = _setting(result.best, result.bounds), significant(result.fano)
+    held = "" if result.held_mean is None else f" at a mean of {significant(result.held_mean)}"
     if not result.converged:
         yield f"The search did not converge; see the warnings. Its best point is {setting},"
         yield f"where the Fano factor of {result.target} is {fano}."
@@ -191,14 +192,14 @@ def _outcome(result: Optimization) -> Iterator[str]:
     if result.fano_wk:
         excess = result.fano / result.fano_wk - 1
         side = "above" if excess >= 0 else "below"
-        yield f"That is {percent(abs(excess))} {side} the optimum of {figure(result.fano_wk)}."
+        yield f"That is {percent(abs(excess))} {side} the optimum of {significant(result.fano_wk)}."
     if held and len(result.bounds) == 1 and result.best == result.start.at:
         yield "Holding the mean takes up one parameter, so vary another one too."
     before = result.start.mean
     if before and not held and abs(result.mean / before - 1) > _NOTABLE_SHIFT:
         yield (
-            f"The mean moves from {figure(before, 3)} to {figure(result.mean, 3)} molecules; "
-            "--hold-mean prevents that."
+            f"The mean moves from {significant(before, 3)} to {significant(result.mean, 3)} "
+            "molecules; --hold-mean prevents that."
         )
 
 

@@ -8,7 +8,7 @@ from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.circuit import Circuit
 from circuitwk.report.content.circuit import time_unit
 from circuitwk.report.document import Document, Table, document, section, table
-from circuitwk.support.words import UNDEFINED, counted, figure, short
+from circuitwk.support.words import UNDEFINED, counted, short, significant
 
 _TIMES_SHOWN = 11
 _NAMES_SHOWN = 12
@@ -44,10 +44,10 @@ def moments(result: Stationary) -> Table:
     rows = (
         (
             name,
-            figure(_mean(result, name), 6),
+            significant(_mean(result, name), 6),
             _error(result.mean_error[name]),
-            figure(result.variance[name], 6),
-            figure(result.fano[name], 6),
+            significant(result.variance[name], 6),
+            significant(result.fano[name], 6),
             _error(result.fano_error[name]),
         )
         for name in roles_first(result.circuit, result.mean)
@@ -76,7 +76,7 @@ def describe_course(course: TimeCourse) -> Document:
             column = [name, *(f"{course.mean[name][k]:,.10g}" for k in picks)]
         else:
             pairs = ((course.mean[name][k], course.sd[name][k]) for k in picks)
-            column = [name, *(f"{figure(mean)} ± {figure(sd, 3)}" for mean, sd in pairs)]
+            column = [name, *(f"{significant(mean)} ± {significant(sd, 3)}" for mean, sd in pairs)]
         width = sum(max(map(len, each)) + 2 for each in (*groups[-1], column))
         if width > _LINE_WIDTH and len(groups[-1]) > 1:
             groups.append([clock])
@@ -104,7 +104,7 @@ def _course_provenance(course: TimeCourse) -> str:
     if course.error_bound is not None:
         return (
             f"Master equation {span}, on {counted(course.states or 0, 'state')}. The errors of all "
-            f"probabilities sum to at most {figure(float(course.error_bound.max()), 2)}."
+            f"probabilities sum to at most {significant(float(course.error_bound.max()), 2)}."
         )
     return (
         f"Gillespie simulation {span}: {counted(course.runs or 0, 'run')}, "
@@ -113,4 +113,4 @@ def _course_provenance(course: TimeCourse) -> str:
 
 
 def _error(value: float | None) -> str:
-    return UNDEFINED if value is None else figure(value, 2)
+    return UNDEFINED if value is None else significant(value, 2)

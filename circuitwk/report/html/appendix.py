@@ -6,7 +6,7 @@ from circuitwk.language import values_set
 from circuitwk.report.content.circuit import parameters, time_unit
 from circuitwk.report.document import Section, section, table
 from circuitwk.studies.analyze.results import Analysis
-from circuitwk.support.words import figure
+from circuitwk.support.words import significant
 
 FILTER = "The feedback as a filter"
 REDUCTION = "Two-species form"
@@ -33,7 +33,7 @@ def reduction(analysis: Analysis) -> Section | None:
     slow = found.in_frequency([0.0])
     response, noise = np.real(slow.response[0]), np.real(slow.effective_noise[0])
     rows = (
-        (name, *(figure(float(value)) for value in (*response[row], *noise[row])))
+        (name, *(significant(float(value)) for value in (*response[row], *noise[row])))
         for row, name in enumerate(names)
     )
     header = ("Row", *(f"{kind}[row, {name}]" for kind in ("G", "Noise") for name in names))

@@ -13,7 +13,7 @@ from circuitwk.model.circuit import Circuit
 from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import TALL, Panel
 from circuitwk.support.frozen import Floats
-from circuitwk.support.words import figure
+from circuitwk.support.words import significant
 
 if TYPE_CHECKING:
     from circuitwk.linear.control.curves import FrequencyCurves
@@ -76,7 +76,7 @@ def in_time(circuit: Circuit, found: Filter, in_frequency: "FrequencyCurves") ->
     )
     if end < whole:
         caption += (
-            f" H rings on until about {figure(whole, 2)} {circuit.time_unit or 'time units'}."
+            f" H rings on until about {significant(whole, 2)} {circuit.time_unit or 'time units'}."
         )
     return Panel("The filter in time", draw, caption)
 

@@ -12,7 +12,7 @@ from circuitwk.report.plots import ranking, style
 from circuitwk.report.plots.ranking import Bar
 from circuitwk.report.plots.sheet import TALL, Panel, sheet
 from circuitwk.studies.optimize.results import Bounds, Optimization
-from circuitwk.support.words import figure
+from circuitwk.support.words import significant
 
 _MOST_PARAMETERS = 8
 _START: dict[str, Any] = {
@@ -63,7 +63,7 @@ def _parameters(result: Optimization, colour: str, axes: Axes) -> None:
         starts = axes.plot(start, row, **_START)
         bests = axes.plot(best, row, c=colour, **_BEST)
         unit = style.plain(bounds.unit, 10)
-        text = f"{style.plain(name, 14)} = {figure(result.best[name])} {unit}".strip()
+        text = f"{style.plain(name, 14)} = {significant(result.best[name])} {unit}".strip()
         text += ", on its bound" if name in result.on_bounds else ""
         axes.annotate(text, (0.5, row), (0, 9), textcoords="offset points", ha="center")
         for x, end, side in ((-0.07, bounds.low, "right"), (1.07, bounds.high, "left")):

@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import printable
-from circuitwk.support.words import figure
+from circuitwk.support.words import significant
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -173,14 +173,14 @@ def tick(value: float, modest: bool = False) -> str:
 
 def with_error(value: float | None, error: float | None, digits: int) -> str:
     """Such as 0.532 ± 0.001. An error too small to reach the last digit is left out."""
-    text = figure(value, digits)
+    text = significant(value, digits)
     if not value or not error or not math.isfinite(value + error):
         return text
     last = math.floor(math.log10(abs(value))) - digits + 1
     if error < 0.5 * 10.0**last:
         return text
     places = len(text.partition(".")[2])
-    return f"{text} ± {figure(error, 1) if 'e' in text else f'{error:,.{places}f}'}"
+    return f"{text} ± {significant(error, 1) if 'e' in text else f'{error:,.{places}f}'}"
 
 
 def legend(axes: Axes, handles: Sequence[Artist], **options: Any) -> None:

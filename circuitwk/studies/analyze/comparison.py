@@ -13,7 +13,7 @@ from circuitwk.model.expression import species_in
 from circuitwk.model.graph import changed_by, upstream
 from circuitwk.model.printing import reaction_name
 from circuitwk.studies.analyze.results import Comparison
-from circuitwk.support.words import figure, percent
+from circuitwk.support.words import percent, significant
 
 SOLVER_NAMES = {"cme": "the master equation", "ssa": "Gillespie simulation"}
 
@@ -45,7 +45,7 @@ class _Gap(NamedTuple):
         low, high = sorted((abs(self.linear), abs(self.exact)))
         if high < 2 * low:
             return f"off by {percent((high - low) / abs(self.exact))}"
-        return f"off by a factor of {figure(high / low, 2)}" if high < 100 * low else "far off"
+        return f"off by a factor of {significant(high / low, 2)}" if high < 100 * low else "far off"
 
     @property
     def real(self) -> bool:
@@ -53,7 +53,7 @@ class _Gap(NamedTuple):
         return beyond_error and self.size > _AGREEMENT
 
     def __str__(self) -> str:
-        both = f"{figure(self.linear, 3)} linear, {figure(self.exact, 3)} exact"
+        both = f"{significant(self.linear, 3)} linear, {significant(self.exact, 3)} exact"
         return f"the {self.quantity} of {self.species} is {both}"
 
 
@@ -80,7 +80,7 @@ def compare(study: LinearStudy, exact: Stationary) -> Comparison:
         return Comparison(False, f"The linear theory is {gap.extent}: {gap}. {cause}")
     gap = max(fanos or means, key=lambda gap: gap.size)
     if gap.error > _ROUGH * abs(gap.exact) > 0:
-        spread = f"{gap} ± {figure(gap.error, 2)}"
+        spread = f"{gap} ± {significant(gap.error, 2)}"
         return Comparison(None, f"The result of {solver} is too rough to judge by: {spread}.")
     margin = percent(_AGREEMENT) if gap.size <= _AGREEMENT else "the sampling error"
     return Comparison(True, f"The linear theory agrees with {solver} to within {margin}: {gap}.")
@@ -100,8 +100,8 @@ def _cause(study: LinearStudy, exact: Stationary, name: str) -> str:
     bend, reaction, driver = _most_bent_rate(study, state, spread, relevant)
     if bend > _NOTICEABLE_BEND:
         return (
-            f"It takes rates to be straight lines, but {driver} has {figure(state[driver], 3)} ± "
-            f"{figure(spread[driver], 2)} molecules, and over that range the rate of "
+            f"It takes rates to be straight lines, but {driver} has {significant(state[driver], 3)} "
+            f"± {significant(spread[driver], 2)} molecules, and over that range the rate of "
             f"'{reaction}' is curved."
         )
     return (

@@ -10,7 +10,7 @@ from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import species_in
 from circuitwk.model.graph import changed_by
 from circuitwk.studies.analyze.comparison import SOLVER_NAMES
-from circuitwk.support.words import figure, listed, percent
+from circuitwk.support.words import listed, percent, significant
 
 _WORTHWHILE = 0.98
 _DRASTIC = 1000
@@ -49,8 +49,8 @@ def _exact(study: LinearStudy, exact: Stationary | None) -> str:
     if exact is None or target is None or exact.fano[target] is None:
         return ""
     return (
-        f"By {SOLVER_NAMES[exact.method]}, {target} averages {figure(exact.mean[target], 3)} "
-        f"molecules with a Fano factor of {figure(exact.fano[target], 3)}."
+        f"By {SOLVER_NAMES[exact.method]}, {target} averages {significant(exact.mean[target], 3)} "
+        f"molecules with a Fano factor of {significant(exact.fano[target], 3)}."
     )
 
 
@@ -66,7 +66,7 @@ def _without_target(study: LinearStudy) -> list[str]:
         name = max(fanos, key=fanos.__getitem__)
         which = "the largest Fano factor is that" if len(fanos) > 1 else "the Fano factor"
         link = ":" if len(fanos) > 1 else " is"
-        noise = f"{_where(study)}{which} of {name}{link} {figure(fanos[name], 3)}."
+        noise = f"{_where(study)}{which} of {name}{link} {significant(fanos[name], 3)}."
     elif fanos:
         noise = f"{_where(study)}every species settles at zero or a fixed count, so none is noisy."
     else:
@@ -93,14 +93,16 @@ def _noise(study: LinearStudy, exact: Stationary | None) -> str:
         return f"{_where(study)}{target} settles at zero molecules, so it has no Fano factor."
     spread = percent(math.sqrt(max(fano, 0.0) / count))
     sentence = (
-        f"{_where(study)}{target} fluctuates by {spread} about {figure(count, 3)} molecules, "
-        f"a Fano factor of {figure(fano, 3)}"
+        f"{_where(study)}{target} fluctuates by {spread} about {significant(count, 3)} molecules, "
+        f"a Fano factor of {significant(fano, 3)}"
     )
     if exact is None or exact.fano[target] is None:
         return f"{sentence}."
     solver = SOLVER_NAMES[exact.method]
     joint = "; over all states it is" if _where(study) else " and"
-    return f"{sentence} in the linear theory{joint} {figure(exact.fano[target], 3)} by {solver}."
+    return (
+        f"{sentence} in the linear theory{joint} {significant(exact.fano[target], 3)} by {solver}."
+    )
 
 
 def _distance(found: Filter) -> str:
@@ -111,13 +113,14 @@ def _distance(found: Filter) -> str:
     if found.fano_wk is None:
         return found.reasons["fano_wk"]
     best = (
-        f"The best linear feedback through {found.mediator} would leave {figure(found.fano_wk, 3)}"
+        f"The best linear feedback through {found.mediator} would leave "
+        f"{significant(found.fano_wk, 3)}"
     )
     if found.fano_wk <= 1e-9 * found.fano:
         return f"{best}."
     ratio = found.fano / found.fano_wk
     if ratio >= 3:
-        return f"{best}, so the circuit has {figure(ratio, 2)} times the optimum's noise."
+        return f"{best}, so the circuit has {significant(ratio, 2)} times the optimum's noise."
     if ratio < 1.0005:
         return f"{best}, so the circuit is at the optimum."
     return f"{best}, so the circuit is {percent(ratio - 1)} above the optimum."
@@ -151,7 +154,7 @@ def _diagnosis(study: LinearStudy) -> str:
 def _without_it(found: Filter) -> str:
     if found.fano_open_loop is None:
         return ""
-    open_loop = figure(found.fano_open_loop, 3)
+    open_loop = significant(found.fano_open_loop, 3)
     return f"; with {found.mediator} held steady the Fano factor would be {open_loop}"
 
 
@@ -165,7 +168,7 @@ def _remedies(found: Filter, diagnosis: Diagnosis) -> str:
     elif factor is not None and rescaled is not None:
         if diagnosis.kind != "too_slow" or rescaled < _WORTHWHILE * found.fano:
             gain = f"gain from {found.mediator} to {found.target}"
-            gains.append(f"{_multiple(factor)} {gain} would give {figure(rescaled, 3)}")
+            gains.append(f"{_multiple(factor)} {gain} would give {significant(rescaled, 3)}")
         if diagnosis.kind != "too_slow":
             fault += ", and also too slow" * diagnosis.lag_limited
         elif gains:
@@ -174,11 +177,11 @@ def _remedies(found: Filter, diagnosis: Diagnosis) -> str:
             gains.append("a change of gain alone would hardly help")
     least = diagnosis.fano_without_delay
     if diagnosis.lag_limited and least is not None and rescaled is not None and least < rescaled:
-        gains.append(f"with no delay the best gain would give {figure(least, 3)}")
+        gains.append(f"with no delay the best gain would give {significant(least, 3)}")
     return f"{fault}{': ' * bool(gains)}{', and '.join(gains)}"
 
 
 def _multiple(factor: float) -> str:
     if factor < 1 / _DRASTIC:
         return "next to no"
-    return "a far higher" if factor > _DRASTIC else f"{figure(factor, 2)} times the"
+    return "a far higher" if factor > _DRASTIC else f"{significant(factor, 2)} times the"

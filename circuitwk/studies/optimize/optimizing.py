@@ -22,7 +22,7 @@ from circuitwk.studies.parallel.workers import for_python
 from circuitwk.studies.vary import circuit_at, own_value, read_bounds
 from circuitwk.support import progress
 from circuitwk.support.errors import CircuitwkError, InputError, LimitError, NoAnswerError
-from circuitwk.support.words import counted, figure, listed, short
+from circuitwk.support.words import counted, listed, short, significant
 
 MOST_STARTS = 1000
 _STARTS = 4
@@ -217,11 +217,11 @@ def _doubts(problem: Problem, outcome: Outcome, on_bounds: Mapping[str, str]) ->
     if problem.rank(best)[0]:
         wanted, found = [], []
         if problem.held_mean is not None:
-            wanted.append(f"a mean of {figure(problem.held_mean)}")
-            found.append(f"a mean of {figure(best.mean)}")
+            wanted.append(f"a mean of {significant(problem.held_mean)}")
+            found.append(f"a mean of {significant(best.mean)}")
         if problem.match and best.mismatch is not None:
             wanted.append("the matching gain")
-            found.append(f"{figure(1 + best.mismatch)} times the matching gain")
+            found.append(f"{significant(1 + best.mismatch)} times the matching gain")
         yield (
             f"No point was found with {listed(wanted)}. The closest has {listed(found)}. "
             "Widen the bounds, or vary another parameter."

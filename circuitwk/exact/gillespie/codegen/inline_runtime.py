@@ -17,7 +17,7 @@ class _Statement(NamedTuple):
     is_import: bool
 
 
-def bundle(source: str) -> tuple[str, str]:
+def inline_runtime(source: str) -> tuple[str, str]:
     """The imports and the definitions that `source` relies on."""
     statements = [each for module in _IN_ORDER for each in _statements(module)]
     needed, kept = _names(ast.parse(source)), []

@@ -12,7 +12,7 @@ FALSE_ALARM = 1e-4  # How often a settled run is taken to drift
 MOST_SHARE_BETWEEN = 0.2  # Reached when replicas last only about ten correlation times
 
 
-class Stretch(NamedTuple):
+class Batch(NamedTuple):
     """A stretch of every replica's history. Arrays have one row for each replica."""
 
     elapsed: np.ndarray
@@ -35,26 +35,26 @@ def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return top / np.where(bottom != 0.0, bottom, np.inf)
 
 
-def stretch_of(sums: np.ndarray, share: float = 1.0) -> Stretch:
+def stretch_of(sums: np.ndarray, share: float = 1.0) -> Batch:
     """Read the table that a kernel has filled from this share of its steps."""
     rows = by_run(sums)
     elapsed = rows[:, ELAPSED, None]
     reference, first, second = (rows[:, FIRST_QUANTITY + k :: 3] for k in range(3))
     offset = ratio(first, elapsed)
-    return Stretch(
+    return Batch(
         elapsed / share, reference + offset, np.maximum(second - first * offset, 0.0) / share
     )
 
 
-def joined(stretches: Sequence[Stretch]) -> Stretch:
+def joined(stretches: Sequence[Batch]) -> Batch:
     """Stretches of the same replicas, as one."""
     elapsed, mean, squares = (np.array(part) for part in zip(*stretches, strict=True))
     total = elapsed.sum(axis=0)
     centre = mean[-1] + ratio((elapsed * (mean - mean[-1])).sum(axis=0), total)
-    return Stretch(total, centre, (squares + elapsed * (mean - centre) ** 2).sum(axis=0))
+    return Batch(total, centre, (squares + elapsed * (mean - centre) ** 2).sum(axis=0))
 
 
-def pooled(stretch: Stretch) -> Pooled:
+def pooled(stretch: Batch) -> Pooled:
     elapsed, means, squares = stretch
     share = ratio(elapsed, elapsed.sum())
     mean = means[0] + (share * (means - means[0])).sum(axis=0)
@@ -75,7 +75,7 @@ def fano_factors(moments: Pooled) -> tuple[np.ndarray, np.ndarray]:
     return fano, standard_error((moments.variance_terms - fano * moments.mean_terms) / mean)
 
 
-def drifting(early: Sequence[Stretch], late: Sequence[Stretch]) -> np.ndarray:
+def drifting(early: Sequence[Batch], late: Sequence[Batch]) -> np.ndarray:
     """Which quantities differ by more than chance between two equally long parts of a run."""
     from scipy.special import stdtrit
 
@@ -92,7 +92,7 @@ def drifting(early: Sequence[Stretch], late: Sequence[Stretch]) -> np.ndarray:
     return (moved | widened) & ~cycling
 
 
-def still_drifting(stretches: Sequence[Stretch]) -> np.ndarray:
+def still_drifting(stretches: Sequence[Batch]) -> np.ndarray:
     half = len(stretches) // 2
     return drifting(stretches[:half], stretches[-half:])
 
@@ -102,7 +102,7 @@ def disagreeing(moments: Pooled) -> np.ndarray:
     return moments.between > MOST_SHARE_BETWEEN * moments.variance + (1e-12 * moments.mean) ** 2
 
 
-def burn_in(stretches: Sequence[Stretch], least_time: float) -> int:
+def burn_in(stretches: Sequence[Batch], least_time: float) -> int:
     """How many of these equal stretches to leave out: twice as many as show a drift, up to half."""
     half = len(stretches) // 2
     ends = np.median(np.cumsum([stretch.elapsed for stretch in stretches], axis=0), axis=(1, 2))

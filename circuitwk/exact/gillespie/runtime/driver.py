@@ -9,7 +9,7 @@ import numpy as np
 
 from circuitwk.exact.gillespie.runtime.averages import (
     STRETCHES,
-    Stretch,
+    Batch,
     burn_in,
     disagreeing,
     fano_factors,
@@ -33,7 +33,7 @@ Advance = Callable[[np.ndarray, np.ndarray, np.ndarray, int], int]
 
 def run_replicas(
     advance: Advance, start: np.ndarray, reference: np.ndarray, width: int, steps: int, seed: int
-) -> list[Stretch]:
+) -> list[Batch]:
     """Fire about `steps` reactions in all, on all cores. `start` has a row for each replica."""
     state, streams = tabulate(start, width), seed_streams(seed, 0, len(start), width)
     length, stretches = max(1, steps // (len(start) * STRETCHES)), []
@@ -58,7 +58,7 @@ def run_replicas(
 
 
 def summarise(
-    stretches: Sequence[Stretch], columns: Mapping[str, int], least_burn_in: float
+    stretches: Sequence[Batch], columns: Mapping[str, int], least_burn_in: float
 ) -> dict[str, Any]:
     """The moments after the burn-in, with standard errors, and whether the replicas mixed."""
     kept = stretches[burn_in(stretches, least_burn_in) :]

@@ -61,7 +61,7 @@ def sampled_share(circuit: Circuit, hints: Hints) -> float:
     if not hints.covariances or any(reaction.bursts for reaction in network.reactions):
         return 1.0
     rates = _typical_rates(circuit, hints)
-    jitter = _jitter(circuit, rates)
+    jitter = _diffusion_diagonal(circuit, rates)
     moves = jitter > 0.0
     mean, variance = hints.stable_states[0][moves], np.diag(hints.covariances[0])[moves]
     if not moves.any() or not ((variance > 0.0) & (3.0 * variance < mean**2)).all():
@@ -73,11 +73,11 @@ def sampled_share(circuit: Circuit, hints: Hints) -> float:
 def variance_from_rare_reactions(circuit: Circuit, hints: Hints, time: float) -> Floats:
     """Roughly how much of each linear variance is due to reactions that seldom fire in `time`."""
     rates = _typical_rates(circuit, hints)
-    rare = _jitter(circuit, np.where(rates * time < _FEWEST_FIRINGS, rates, 0.0))
-    return np.diag(hints.covariances[0]) * ratio(rare, _jitter(circuit, rates))
+    rare = _diffusion_diagonal(circuit, np.where(rates * time < _FEWEST_FIRINGS, rates, 0.0))
+    return np.diag(hints.covariances[0]) * ratio(rare, _diffusion_diagonal(circuit, rates))
 
 
-def _jitter(circuit: Circuit, rates: Floats) -> Floats:
+def _diffusion_diagonal(circuit: Circuit, rates: Floats) -> Floats:
     """The sum of each species' squared jumps in unit time."""
     program = circuit._network.derived(for_averages)
     jitter = np.zeros(len(program.variables))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from circuitwk.exact.gillespie.runtime.averages import (
+    Batch,
     Pooled,
-    Stretch,
     burn_in,
     disagreeing,
     joined,
@@ -38,7 +38,7 @@ def judge(replicas: Replicas, hints: Hints) -> Verdict:
         return _all_stopped(replicas)
     species = len(replicas.setup.circuit._initial)
     counts = [
-        Stretch(s.elapsed, s.mean[:, :species], s.squares[:, :species]) for s in replicas.stretches
+        Batch(s.elapsed, s.mean[:, :species], s.squares[:, :species]) for s in replicas.stretches
     ]
     start = burn_in(counts, BURN_IN * (hints.relaxation_time or 0.0))
     kept = joined(replicas.stretches[start:])
@@ -57,7 +57,7 @@ def judge(replicas: Replicas, hints: Hints) -> Verdict:
 def _all_stopped(replicas: Replicas) -> Verdict:
     """Each replica stays for ever where it is, so those states are the long-run distribution."""
     ends = quantities_at(replicas.setup, np.concatenate([group.rows for group in replicas.groups]))
-    moments = pooled(Stretch(np.ones((len(ends), 1)), ends, np.zeros_like(ends)))
+    moments = pooled(Batch(np.ones((len(ends), 1)), ends, np.zeros_like(ends)))
     doubt = (
         "Every replica reached an absorbing state, in which no reaction can fire. These are the "
         "moments of the final states. Follow a time course to see the way there."
@@ -66,7 +66,7 @@ def _all_stopped(replicas: Replicas) -> Verdict:
 
 
 def _doubts(
-    replicas: Replicas, hints: Hints, kept: Sequence[Stretch], moments: Pooled, duration: float
+    replicas: Replicas, hints: Hints, kept: Sequence[Batch], moments: Pooled, duration: float
 ) -> Iterator[str]:
     names = replicas.setup.circuit._network.names
     drift, apart = still_drifting(kept), disagreeing(moments)[: len(names)]

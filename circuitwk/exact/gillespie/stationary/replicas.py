@@ -7,7 +7,7 @@ import numpy as np
 
 from circuitwk.exact.gillespie.codegen.program import Program
 from circuitwk.exact.gillespie.runs import Runs, Setup
-from circuitwk.exact.gillespie.runtime.averages import Stretch, joined, stretch_of
+from circuitwk.exact.gillespie.runtime.averages import Batch, joined, stretch_of
 from circuitwk.exact.gillespie.runtime.layout import FIRST_QUANTITY, IDLE, SOUND, TURN, tabulate
 from circuitwk.support import progress
 from circuitwk.support.executor import SERIAL, Executor
@@ -22,7 +22,7 @@ _SECONDS_WORTH_SHARING = 0.02
 class _Leg:
     """What one group of replicas did in one call of the kernel."""
 
-    stretch: Stretch
+    stretch: Batch
     idle: Floats
     end: Floats
 
@@ -36,7 +36,7 @@ class Replicas:
         self.setup, self.count, self._executor = setup, count, executor
         width = setup.kernel.width
         self.groups = [Runs.start(setup, seed, first, width) for first in range(0, count, width)]
-        self.stretches: list[Stretch] = []
+        self.stretches: list[Batch] = []
         self.ends: list[Floats] = []
         """The replicas' states at the end of each stretch."""
         self.stopped = np.zeros(count, dtype=bool)
@@ -48,7 +48,7 @@ class Replicas:
         most = self.setup.kernel.steps_in(_TASK_SECONDS)
         goal = self.firings + self.count * sum(lengths)
         waiting = list(lengths)
-        legs: list[Stretch] = []
+        legs: list[Batch] = []
         while waiting and not self.stopped.all():
             steps, closes = _next_calls(waiting, most)
             for leg, closing in zip(self._advance(steps, goal), closes, strict=True):
@@ -134,7 +134,7 @@ def quantities_at(setup: Setup, rows: Floats) -> Floats:
 def _side_by_side(legs: Sequence[_Leg]) -> _Leg:
     columns = zip(*(leg.stretch for leg in legs), strict=True)
     return _Leg(
-        Stretch(*map(np.concatenate, columns)),
+        Batch(*map(np.concatenate, columns)),
         np.concatenate([leg.idle for leg in legs]),
         np.concatenate([leg.end for leg in legs]),
     )

@@ -12,7 +12,7 @@ from circuitwk.exact.gillespie.runtime.layout import by_run, tabulate
 from circuitwk.exact.gillespie.stationary.mixing import Verdict
 from circuitwk.exact.gillespie.stationary.replicas import Replicas
 from circuitwk.exact.gillespie.transient.course import SLICE_SECONDS
-from circuitwk.exact.gillespie.transient.stepper import Journey
+from circuitwk.exact.gillespie.transient.stepper import TimeStepper
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.results import Correlation, Marginal
 from circuitwk.support import progress
@@ -87,10 +87,10 @@ def _observe(groups: list[Runs], times: Floats, executor: Executor) -> Iterator[
 
 def _run(task: tuple[Runs, Floats]) -> Floats:
     runs = task[0].copy()
-    journey = Journey(runs, runs.setup.kernel.width, task[1])
-    while journey.advance(runs.setup.kernel.steps_in(SLICE_SECONDS)):
+    stepper = TimeStepper(runs, runs.setup.kernel.width, task[1])
+    while stepper.advance(runs.setup.kernel.steps_in(SLICE_SECONDS)):
         progress.checkpoint()
-    return journey.states[..., : len(runs.setup.circuit.species)]
+    return stepper.states[..., : len(runs.setup.circuit.species)]
 
 
 def _histogram(samples: Floats) -> Marginal:

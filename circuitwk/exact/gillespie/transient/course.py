@@ -9,7 +9,7 @@ import numpy as np
 from circuitwk.exact.gillespie.codegen.kernel import WIDEST
 from circuitwk.exact.gillespie.codegen.program import for_courses
 from circuitwk.exact.gillespie.runs import Runs, Setup
-from circuitwk.exact.gillespie.transient.stepper import Journey
+from circuitwk.exact.gillespie.transient.stepper import TimeStepper
 from circuitwk.exact.results import TimeCourse
 from circuitwk.model.circuit import Circuit
 from circuitwk.support import progress
@@ -121,7 +121,7 @@ def _task_size(setup: Setup, times: Floats, seed: int, runs: int, most: int) -> 
     kernel = setup.kernel
     if runs <= kernel.width:
         return runs
-    trial = Journey(Runs.start(setup, seed, 0, kernel.width), kernel.width, times)
+    trial = TimeStepper(Runs.start(setup, seed, 0, kernel.width), kernel.width, times)
     for _ in range(4):
         if not trial.advance(kernel.steps_in(_PILOT_SECONDS / 4)):
             break
@@ -134,20 +134,22 @@ def _task_size(setup: Setup, times: Floats, seed: int, runs: int, most: int) -> 
 
 def _run(task: _Task) -> _Summary:
     setup, network = task.setup, task.setup.circuit._network
-    journey = Journey(Runs.start(setup, task.seed, task.first, task.count), task.count, task.times)
+    stepper = TimeStepper(
+        Runs.start(setup, task.seed, task.first, task.count), task.count, task.times
+    )
     reported = monotonic()
-    while journey.advance(setup.kernel.steps_in(SLICE_SECONDS)):
+    while stepper.advance(setup.kernel.steps_in(SLICE_SECONDS)):
         progress.checkpoint()
         if monotonic() > reported + SLICE_SECONDS:
-            progress.report(_ACTIVITY, (task.first + journey.fraction * task.count) / task.total)
+            progress.report(_ACTIVITY, (task.first + stepper.fraction * task.count) / task.total)
             reported = monotonic()
-    values = journey.states[..., : len(network.visible)]
+    values = stepper.states[..., : len(network.visible)]
     if network.outputs:
-        outputs = [setup.value(out.value, journey.states, task.times) for out in network.outputs]
+        outputs = [setup.value(out.value, stepper.states, task.times) for out in network.outputs]
         values = np.dstack([values, *outputs])
-    rounded = frozenset(journey.events.rounded)
+    rounded = frozenset(stepper.events.rounded)
     return _Summary(
-        *_moments(values), task.count, journey.firings, rounded, values if task.keep else None
+        *_moments(values), task.count, stepper.firings, rounded, values if task.keep else None
     )
 
 

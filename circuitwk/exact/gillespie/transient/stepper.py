@@ -37,7 +37,7 @@ class _Mark(NamedTuple):
     """Firings in unit time since the mark before."""
 
 
-class Journey:
+class TimeStepper:
     """The first `count` of `runs`, on their way from time 0 to the last of `times`."""
 
     def __init__(self, runs: Runs, count: int, times: Floats) -> None:

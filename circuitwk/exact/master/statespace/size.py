@@ -12,7 +12,7 @@ from circuitwk.exact.master.statespace.region import ellipsoid
 from circuitwk.model.conservation import conservation_laws
 from circuitwk.support.errors import LimitError
 from circuitwk.support.frozen import Floats
-from circuitwk.support.words import figure
+from circuitwk.support.words import significant
 
 DEFAULT_TOLERANCE = 1e-8
 MOST_STATES = 5_000_000
@@ -44,7 +44,7 @@ def check_size(chain: Chain, guess: Guess, most: int) -> tuple[float, float]:
     chain.check_counts(guess.outline.max(axis=0))
     states, longest = _estimate(chain, guess)
     if states > 1.5 * most:
-        rounded = figure(float(f"{states:.1e}"), 2)
+        rounded = significant(float(f"{states:.1e}"), 2)
         raise too_large(f"about {rounded} states", most)
     return states, longest
 

@@ -17,7 +17,7 @@ from circuitwk.exact.master.stationary.reducible import (
     escapes,
     from_start,
 )
-from circuitwk.exact.master.stationary.solver import Balancer
+from circuitwk.exact.master.stationary.solver import StationarySolver
 from circuitwk.exact.master.stationary.truncation import Truncation, assess
 from circuitwk.support import progress
 from circuitwk.support.errors import NoAnswerError
@@ -41,7 +41,7 @@ class Settled:
     trusted: bool = True
 
 
-class Settler:
+class AdaptiveTruncation:
     """One stationary solve."""
 
     def __init__(
@@ -49,7 +49,7 @@ class Settler:
     ) -> None:
         self.chain, self.guess, self.tolerance, self.most = chain, guess, tolerance, most
         self.start = chain.start()
-        self.balancer = Balancer(seconds)
+        self.balancer = StationarySolver(seconds)
         self._piled_rounds = 0
         self.expected, _ = check_size(chain, guess, most)
 

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from circuitwk.exact.master.statespace.space import Space
 from circuitwk.exact.master.stationary.direct import Graph
-from circuitwk.exact.master.stationary.solver import Balancer
+from circuitwk.exact.master.stationary.solver import StationarySolver
 from circuitwk.support.frozen import Floats, Integers
 
 UNDERFLOW = 1e-220
@@ -29,7 +29,7 @@ class LongRun:
     """The mean number of moves that are blocked on the way there."""
 
 
-def around_seed(space: Space, balancer: Balancer) -> LongRun | None:
+def around_seed(space: Space, balancer: StationarySolver) -> LongRun | None:
     """The distribution on the first state's class, or None if the circuit can leave it for good.
 
     A slanted boundary leaves a few states with no way back. Moves into them are blocked too.
@@ -44,7 +44,7 @@ def around_seed(space: Space, balancer: Balancer) -> LongRun | None:
     return LongRun(weight, np.flatnonzero(members[space.sources] & ~staying))
 
 
-def from_start(space: Space, balancer: Balancer, negligible: float = 0.0) -> LongRun:
+def from_start(space: Space, balancer: StationarySolver, negligible: float = 0.0) -> LongRun:
     """Each closed class's distribution, weighted by the chance that the first state ends in it.
 
     Blocked moves can make a false trap, so a class that has any is left out if its chance is
@@ -78,7 +78,7 @@ def from_start(space: Space, balancer: Balancer, negligible: float = 0.0) -> Lon
     return LongRun(weight, blocked, passage, fates, weighed or fates == 1, strays)
 
 
-def escapes(space: Space, balancer: Balancer, origin: int, goal: int) -> bool:
+def escapes(space: Space, balancer: StationarySolver, origin: int, goal: int) -> bool:
     """Whether the passage from one state to another is frequent enough not to underflow."""
     labels, _, _ = _classes(space)
     members = labels == labels[goal]

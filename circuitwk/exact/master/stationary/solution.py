@@ -16,7 +16,7 @@ from circuitwk.exact.master.statespace.size import (
     Guess,
     first_guess,
 )
-from circuitwk.exact.master.stationary.adaptive_truncation import Settled, Settler
+from circuitwk.exact.master.stationary.adaptive_truncation import AdaptiveTruncation, Settled
 from circuitwk.exact.master.stationary.truncation import Truncation
 from circuitwk.exact.results import Joint, Marginal, Stationary
 from circuitwk.model.circuit import Circuit
@@ -49,7 +49,7 @@ def solve_stationary(
     """
     chain = make_chain(circuit)
     guess = first_guess(chain, hints, tolerance)
-    settler = Settler(chain, guess, tolerance, max_states or MOST_STATES, max_seconds)
+    settler = AdaptiveTruncation(chain, guess, tolerance, max_states or MOST_STATES, max_seconds)
     return _result(circuit, settler.settle(_warm_start(circuit, guess, near)), guess, tolerance)
 
 

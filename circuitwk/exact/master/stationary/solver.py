@@ -23,7 +23,7 @@ def suits_elimination(states: float, cut: float, careful: bool = False) -> bool:
     return cut <= _WIDEST_CUT and cut**3 <= (3e10 if careful else 0) + 4000 * states + 3e7
 
 
-class Balancer:
+class StationarySolver:
     """Solves the chains of one problem, each from the last one's answer where that helps."""
 
     def __init__(self, seconds: float = math.inf) -> None:
