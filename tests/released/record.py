@@ -39,8 +39,8 @@ ANSWERS = {
     "solve": "solve loop.cwk --until 1 --points 3",
     "sweep": f"{SWEEP} --exact cme",
     "optimize": "optimize loop.cwk --vary steps=5:50 --seed 1 --workers 1",
-    "generate": "generate loop.cwk --solver cme --out solver.txt",
-    "convert": "convert loop.cwk converted.cwk",
+    "generate": "generate loop.cwk --solver cme --out solver.py",
+    "convert": "convert loop.cwk --out converted.cwk",
     "examples": "examples",
 }
 SAVED = {
@@ -103,7 +103,7 @@ def record():
         file = Path(f"sweep-{solver}.csv")
         run(f"{SWEEP} --exact {solver} --out {file}")
         file.write_bytes(b"".join(file.read_bytes().splitlines(keepends=True)[:3]))
-    for scratch in ("solver.txt", "converted.cwk"):
+    for scratch in ("solver.py", "converted.cwk"):
         Path(scratch).unlink()
 
 
