@@ -10,8 +10,9 @@ from circuitwk.cli.progress import showing_progress
 from circuitwk.support.files import check_output
 
 
+@options.takes_circuit
 def analyze(
-    file: options.File,
+    given: options.CircuitOptions,
     exact: Annotated[
         str,
         options.choice(
@@ -29,10 +30,6 @@ def analyze(
         str | None, typer.Option(metavar="PATH", help="Write a self-contained page with pictures.")
     ] = None,
     plot: options.Plot = None,
-    settings: options.Settings = None,
-    target: options.Target = None,
-    mediator: options.Mediator = None,
-    volume: options.Volume = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     as_json: options.Json = False,
@@ -47,7 +44,7 @@ def analyze(
     if html is not None:
         check_output(html, (".html", ".htm"))
     with showing_progress():
-        circuit = options.read_circuit(file, settings, target, mediator, volume)
+        circuit = given.read()
         analysis = cw.analyze(
             circuit, exact=exact, state=state, symbolic=symbolic, seed=seed, workers=workers
         )

@@ -10,8 +10,9 @@ from circuitwk.cli.progress import showing_progress
 from circuitwk.support.errors import InputError
 
 
+@options.takes_circuit
 def sweep(
-    file: options.File,
+    given: options.CircuitOptions,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -32,10 +33,6 @@ def sweep(
         ),
     ] = None,
     plot: options.Plot = None,
-    settings: options.Settings = None,
-    target: options.Target = None,
-    mediator: options.Mediator = None,
-    volume: options.Volume = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -50,7 +47,7 @@ def sweep(
     output.check_plot(plot)
     grid = _varied(vary, "A=0:200:41")
     with showing_progress():
-        circuit = options.read_circuit(file, settings, target, mediator, volume)
+        circuit = given.read()
         result = cw.sweep(
             circuit, grid, exact=exact, out=out, seed=seed, workers=workers, client=scheduler
         )
@@ -61,8 +58,9 @@ def sweep(
         raise typer.Exit(1)
 
 
+@options.takes_circuit
 def optimize(
-    file: options.File,
+    given: options.CircuitOptions,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -93,10 +91,6 @@ def optimize(
         options.count("--evaluations", "The most for each search. [default: 300 a parameter]"),
     ] = None,
     plot: options.Plot = None,
-    settings: options.Settings = None,
-    target: options.Target = None,
-    mediator: options.Mediator = None,
-    volume: options.Volume = None,
     seed: Annotated[
         int | None, options.count("--seed", "Seed for the starts. [default: 0]")
     ] = None,
@@ -115,7 +109,7 @@ def optimize(
     bounds = _varied(vary, "A=10:200")
     with showing_progress():
         result = cw.optimize(
-            options.read_circuit(file, settings, target, mediator, volume),
+            given.read(),
             bounds,
             goal=goal,
             exact=exact,

@@ -13,12 +13,9 @@ from circuitwk.support.files import check_output, write_text
 from circuitwk.support.version import SCHEMA, VERSION
 
 
+@options.takes_circuit
 def check(
-    file: options.File,
-    settings: options.Settings = None,
-    target: options.Target = None,
-    mediator: options.Mediator = None,
-    volume: options.Volume = None,
+    given: options.CircuitOptions,
     as_json: options.Json = False,
 ) -> None:
     """Validate a circuit, and print its reactions in full.
@@ -28,22 +25,19 @@ def check(
       circuitwk check cascade --set N=2
     """
     with showing_progress():
-        listing = cw.check(options.read_circuit(file, settings, target, mediator, volume))
+        listing = cw.check(given.read())
     output.present(listing, as_json)
 
 
+@options.takes_circuit
 def generate(
-    file: options.File,
+    given: options.CircuitOptions,
     solver: Annotated[
         str, options.choice("ssa|cme", "Gillespie simulation or the master equation.")
     ],
     out: Annotated[
         str | None, typer.Option(metavar="PATH", help="The .py file to write. [default: print it]")
     ] = None,
-    settings: options.Settings = None,
-    target: options.Target = None,
-    mediator: options.Mediator = None,
-    volume: options.Volume = None,
     as_json: options.Json = False,
 ) -> None:
     """Write a circuit's solver as a stand-alone Python module.
@@ -57,7 +51,7 @@ def generate(
     if out is not None:
         check_output(out, (".py",))
     with showing_progress():
-        circuit = options.read_circuit(file, settings, target, mediator, volume)
+        circuit = given.read()
         source = cw.generate(circuit, solver=solver)
     if out is not None:
         write_text(out, source)
@@ -67,15 +61,12 @@ def generate(
     _conclude(circuit, out, warnings, as_json, solver=solver, source=None if out else source)
 
 
+@options.takes_circuit
 def convert(
-    file: options.File,
+    given: options.CircuitOptions,
     out: Annotated[
         str, typer.Option(metavar="PATH", help="The file to write: .cwk, or .xml for SBML.")
     ],
-    settings: options.Settings = None,
-    target: options.Target = None,
-    mediator: options.Mediator = None,
-    volume: options.Volume = None,
     as_json: options.Json = False,
 ) -> None:
     """Convert SBML or Antimony to .cwk, or a circuit to SBML.
@@ -86,7 +77,7 @@ def convert(
       circuitwk convert tetr.xml --out again.cwk
     """
     with showing_progress():
-        circuit = options.read_circuit(file, settings, target, mediator, volume)
+        circuit = given.read()
         warnings = cw.convert(circuit, out)
     _conclude(circuit, out, warnings, as_json)
 

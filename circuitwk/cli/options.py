@@ -1,7 +1,10 @@
 """The arguments that commands share, and the circuit that they describe."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Annotated
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -56,9 +59,15 @@ Settings = Annotated[
     list[str] | None,
     _text("--set", "NAME=VALUE", 'Change a parameter: A=50 or "V=0.6 pL". May be repeated.'),
 ]
-Target = Annotated[str | None, _text("--target", "SPECIES", "The species whose noise matters.")]
+Target = Annotated[
+    str | None, _text("--target", "NAME", "The species or `let` name whose noise matters.")
+]
 Mediator = Annotated[
     str | None, _text("--mediator", "SPECIES", "The species that carries the feedback.")
+]
+Regulation = Annotated[
+    list[str] | None,
+    _text("--regulation", "LINKS", 'The links to judge: "p on transcription". May be repeated.'),
 ]
 Volume = Annotated[
     str | None, _text("--volume", "VOLUME", 'Rescale at fixed concentrations, such as to "1 fL".')
@@ -90,15 +99,38 @@ def assignments(flag: str, texts: Iterable[str] | None, example: str) -> dict[st
     return found
 
 
-def read_circuit(
-    file: str,
-    settings: list[str] | None,
-    target: str | None,
-    mediator: str | None,
-    volume: str | None,
-) -> "Circuit":
-    values = assignments("--set", settings, "A=50")
-    circuit = cw.load(file)
-    if volume is not None:
-        circuit = circuit.with_volume(volume)
-    return circuit.set(values).with_roles(target=target, mediator=mediator)
+@dataclass(frozen=True)
+class CircuitOptions:
+    """The argument and the options by which every command is told its circuit."""
+
+    file: File
+    settings: Settings = None
+    target: Target = None
+    mediator: Mediator = None
+    regulation: Regulation = None
+    volume: Volume = None
+
+    def read(self) -> "Circuit":
+        values = assignments("--set", self.settings, "A=50")
+        circuit = cw.load(self.file)
+        if self.volume is not None:
+            circuit = circuit.with_volume(self.volume)
+        return circuit.set(values).with_roles(
+            target=self.target, mediator=self.mediator, regulation=self.regulation
+        )
+
+
+def takes_circuit(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `CircuitOptions` in place of a command's first parameter."""
+    shared = inspect.signature(CircuitOptions).parameters
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        command(CircuitOptions(**{name: given.pop(name) for name in shared}), **given)
+
+    file, *common = shared.values()
+    _, *own = inspect.signature(command).parameters.values()
+    every = [each.replace(kind=each.KEYWORD_ONLY) for each in (file, *own, *common)]
+    vars(run)["__signature__"] = inspect.Signature(every)
+    run.__annotations__ = {each.name: each.annotation for each in every}
+    return run

@@ -15,8 +15,9 @@ Out = Annotated[
 ]
 
 
+@options.takes_circuit
 def simulate(
-    file: options.File,
+    given: options.CircuitOptions,
     until: options.Until = None,
     points: options.Points = None,
     runs: Annotated[int | None, options.count("--runs", "Runs to average. [default: 1]")] = None,
@@ -41,10 +42,6 @@ def simulate(
     ] = False,
     out: Out = None,
     plot: options.Plot = None,
-    settings: options.Settings = None,
-    target: options.Target = None,
-    mediator: options.Mediator = None,
-    volume: options.Volume = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -70,13 +67,14 @@ def simulate(
         "correlation": correlation,
     }
     with showing_progress():
-        circuit = options.read_circuit(file, settings, target, mediator, volume)
+        circuit = given.read()
         result = cw.simulate(circuit, **mode, seed=seed, workers=workers, client=scheduler)
     _finish(result, as_json, out, plot)
 
 
+@options.takes_circuit
 def solve(
-    file: options.File,
+    given: options.CircuitOptions,
     until: options.Until = None,
     points: options.Points = None,
     tolerance: Annotated[
@@ -87,10 +85,6 @@ def solve(
         bool, typer.Option("--joint", help="Put the joint distribution in the CSV of --out.")
     ] = False,
     plot: options.Plot = None,
-    settings: options.Settings = None,
-    target: options.Target = None,
-    mediator: options.Mediator = None,
-    volume: options.Volume = None,
     as_json: options.Json = False,
 ) -> None:
     """Solve the master equation, for the long run or over time.
@@ -108,7 +102,7 @@ def solve(
         )
     mode: dict[str, Any] = {"until": until, "points": points, "tolerance": tolerance}
     with showing_progress():
-        result = cw.solve(options.read_circuit(file, settings, target, mediator, volume), **mode)
+        result = cw.solve(given.read(), **mode)
     _finish(result, as_json, out, plot, joint)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from circuitwk.model.expression import Call, Count, Expr, Number, Param, Time, walk
+from circuitwk.model.expression import Call, Count, Expr, Number, Param, Phase, Time, walk
 from circuitwk.model.printing import COMPARISONS
 from circuitwk.model.shapes import slot
 from circuitwk.support.errors import printable
@@ -52,6 +52,8 @@ def source(
                 return count(slot(node))
             case Param():
                 return constant(slot(node))
+            case Phase():
+                return "phase"
             case Time():
                 return "t"
         args = [visit(arg) for arg in node.args]

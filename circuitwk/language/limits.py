@@ -20,6 +20,8 @@ EXPANSION = 1_000_000
 USE_OF_MODULE = 5
 """What each use of a module adds to that count, even if it makes no reaction."""
 STAGES = 10_000
+STEPS = 1_000
+"""In one delay. Its CV is then 3%, and a fixed delay is far cheaper."""
 SPECIES = 20_000
 REACTIONS = 50_000
 COEFFICIENT = 1_000_000

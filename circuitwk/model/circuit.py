@@ -1,10 +1,11 @@
 """A circuit: a network, a value for each of its parameters, and a start."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from circuitwk.model.network import Network
+from circuitwk.model.network import Link, Network
 from circuitwk.support.display import Displayable
 from circuitwk.support.errors import InputError
 from circuitwk.support.frozen import Frozen
@@ -51,6 +52,8 @@ class Circuit(Frozen, Displayable):
     _origin: Origin
     _target: str | None = None
     _mediator: str | None = None
+    _regulation: tuple[str, ...] = ()
+    """Each in the form "a, b on x, y". They replace the text's own."""
     _calibrated: bool = True
     """False while the mean of a `strength` noise source is still a placeholder of 1."""
 
@@ -75,6 +78,12 @@ class Circuit(Frozen, Displayable):
             return None
         return self._network.resolve(name, "mediator")
 
+    @property
+    def _links(self) -> tuple[Link, ...]:
+        """The regulating links that the user has named, which may be none."""
+        chosen = (self._network.links(*_sides(text)) for text in self._regulation)
+        return tuple(dict.fromkeys(sum(chosen, ()))) or self._network.regulation
+
     def set(
         self, values: Mapping[str, float | str] | None = None, /, **named: float | str
     ) -> "Circuit":
@@ -89,11 +98,25 @@ class Circuit(Frozen, Displayable):
         """Change the volume, such as to "1 fL", at fixed concentrations."""
         return self._origin.with_volume(self, volume)
 
-    def with_roles(self, *, target: str | None = None, mediator: str | None = None) -> "Circuit":
-        """Choose the target, the mediator or both, in place of the circuit's own choice."""
-        if target is None and mediator is None:
+    def with_roles(
+        self,
+        *,
+        target: str | None = None,
+        mediator: str | None = None,
+        regulation: str | Sequence[str] | None = None,
+    ) -> "Circuit":
+        """Choose the target, the mediator or the regulation, in place of the circuit's own."""
+        if target is None and mediator is None and not regulation:
             return self
-        chosen = replace(self, _target=target or self._target, _mediator=mediator or self._mediator)
+        texts = (regulation,) if isinstance(regulation, str) else tuple(regulation or ())
+        chosen = replace(
+            self,
+            _target=target or self._target,
+            _mediator=mediator or self._mediator,
+            _regulation=tuple(" on ".join(map(", ".join, _sides(text))) for text in texts)
+            or self._regulation,
+        )
+        _ = chosen._links
         if chosen.mediator is not None and chosen.target == chosen.mediator:
             raise InputError(
                 f"'{chosen.target}' cannot be both the target and the mediator.",
@@ -108,3 +131,16 @@ class Circuit(Frozen, Displayable):
     def __repr__(self) -> str:
         size = f"{len(self.species)} species, {len(self._network.reactions)} reactions"
         return f"<Circuit {self.name!r}: {size}>"
+
+
+def _sides(regulation: str) -> tuple[list[str], list[str]]:
+    """The regulators and the reactions in "a, b on x, y"."""
+    names = r"[^\s,]+(?:\s*,\s*[^\s,]+)*"
+    found = re.fullmatch(rf"\s*({names})\s+on\s+({names})\s*", str(regulation))
+    if found is None:
+        raise InputError(
+            f"Cannot read the regulation '{regulation}'.",
+            remedy='Name the regulators and the labels of their reactions: "p on transcription".',
+        )
+    regulators, reactions = (re.split(r"\s*,\s*", side) for side in found.groups())
+    return regulators, reactions

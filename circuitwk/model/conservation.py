@@ -8,6 +8,7 @@ from sympy import QQ
 from sympy.polys.matrices import DomainMatrix
 
 from circuitwk.model.network import Network
+from circuitwk.model.table import reaction_table
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,13 @@ def conservation_laws(
     burst is a direction of its own, since its size is random.
     """
     order = list(dict.fromkeys([*keep, *range(len(network.species))]))
-    column = {network.names[species]: place for place, species in enumerate(order)}
-    directions: dict[tuple[tuple[str, int], ...], None] = {}
-    for position in range(len(network.reactions)) if reactions is None else reactions:
-        reaction = network.reactions[position]
+    column = {species: place for place, species in enumerate(order)}
+    directions: dict[tuple[tuple[int, int], ...], None] = {}
+    table = reaction_table(network).rows
+    for reaction in table if reactions is None else (table[position] for position in reactions):
         directions[tuple(reaction.change.items())] = None
         directions.update({((burst.species, 1),): None for burst in reaction.bursts})
-    rows = [{column[name]: QQ(step) for name, step in move} for move in directions if move]
+    rows = [{column[species]: QQ(step) for species, step in move} for move in directions if move]
     matrix = DomainMatrix(dict(enumerate(rows)), (len(rows), len(order)), QQ)
     reduced, pivots = matrix.rref(method="GJ")
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from circuitwk.model.expression import Count, Expr, Number, Param, Time
+from circuitwk.model.expression import Count, Expr, Number, Param, Phase, Time
 
 
 def activate(x: Any, half: Any, n: Any) -> Any:
@@ -83,6 +83,7 @@ def evaluate(
     counts: Mapping[str, Any] | None = None,
     time: Any = math.nan,
     *,
+    phase: Any = math.nan,
     continuous: bool = False,
 ) -> Any:
     """Evaluate with these parameter values and counts, which may be float arrays.
@@ -102,6 +103,8 @@ def evaluate(
             return state[node.name]
         if isinstance(node, Time):
             return time
+        if isinstance(node, Phase):
+            return phase
         return operations[node.op](*map(visit, node.args))
 
     if isinstance(expr, Param | Number):

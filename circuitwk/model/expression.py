@@ -31,6 +31,13 @@ class Time:
 
 
 @dataclass(frozen=True, slots=True)
+class Phase:
+    """How far a cell is through its cycle, from 0 at birth to 1 at division."""
+
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
 class Call:
     """An operator or a built-in function, named by a key of `OPERATORS` or `FUNCTIONS`."""
 
@@ -38,7 +45,7 @@ class Call:
     args: tuple["Expr", ...]
 
 
-Expr: TypeAlias = Number | Count | Param | Time | Call
+Expr: TypeAlias = Number | Count | Param | Time | Phase | Call
 
 # Each maps a name to its number of arguments, where None means two or more.
 OPERATORS: dict[str, int | None] = {
@@ -107,6 +114,10 @@ def parameters_in(expr: Expr) -> tuple[str, ...]:
 
 def uses_time(expr: Expr) -> bool:
     return any(isinstance(node, Time) for node in walk(expr))
+
+
+def uses_phase(expr: Expr) -> bool:
+    return any(isinstance(node, Phase) for node in walk(expr))
 
 
 def map_leaves(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:

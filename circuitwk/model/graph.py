@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from circuitwk.model.expression import species_in
 from circuitwk.model.network import Network, Reaction
+from circuitwk.model.table import reaction_table
 from circuitwk.support.frozen import Frozen
 from circuitwk.support.progress import checkpoint
 
@@ -71,9 +71,9 @@ def dependence_graph(network: Network) -> nx.DiGraph:
     """An edge wherever one species could affect another, at any state and parameter values."""
     graph = nx.DiGraph()
     graph.add_nodes_from(network.names)
-    for reaction in network.reactions:
-        read = {*species_in(reaction.rate), *(name for name, _ in reaction.reactants)}
-        graph.add_edges_from((source, name) for name in changed_by(reaction) for source in read)
+    names = network.names
+    for row in reaction_table(network).rows:
+        graph.add_edges_from((names[a], names[b]) for b in row.directions for a in row.reads)
     return graph
 
 
@@ -91,10 +91,11 @@ def signed_graph(network: Network, slopes: Iterable[tuple[int, str, int]]) -> nx
     graph = nx.MultiDiGraph()
     graph.add_nodes_from(network.visible)
     channels: dict[frozenset[object], int] = {}
+    rows = reaction_table(network).undelayed
     for position, source, slope in slopes:
         if source not in graph or not slope:
             continue
-        moves = changed_by(network.reactions[position])
+        moves = {network.names[species]: way for species, way in rows[position].directions.items()}
         reverse = frozenset((name, -step) for name, step in moves.items())
         channel = channels.setdefault(frozenset((frozenset(moves.items()), reverse)), position)
         used_up = moves.get(source, 0) < 0 and slope > 0

@@ -1,6 +1,6 @@
 """Expressions and reactions in the notation of the circuit language."""
 
-from circuitwk.model.expression import Call, Count, Expr, Number, Param, Time
+from circuitwk.model.expression import Call, Count, Expr, Number, Param, Phase, Time
 from circuitwk.model.network import Reaction
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
@@ -44,7 +44,7 @@ def _format(expr: Expr) -> tuple[str, int]:
         case Number(value):
             text = format_number(value)
             return text, _SIGN if text.startswith("-") else _ATOM
-        case Count(name) | Param(name):
+        case Count(name) | Param(name) | Phase(name):
             return name, _ATOM
         case Time():
             return "time", _ATOM

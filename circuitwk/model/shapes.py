@@ -1,6 +1,6 @@
 """Expressions with the user's names and numbers taken out.
 
-Every largest part that reads neither a count nor the time becomes a run-time constant. What is
+Every largest part that reads no count, time or phase becomes a run-time constant. What is
 left depends on the circuit's structure alone, and holds only names made here, so it is safe to
 turn into source code and to use as a cache key. Expressions of one shape can share one derivative
 or one piece of code, which keeps the cost of a long cascade that of a short one.
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from circuitwk.model.evaluate import evaluate
-from circuitwk.model.expression import Call, Count, Expr, Number, Param, Time, map_leaves
+from circuitwk.model.expression import Call, Count, Expr, Number, Param, Phase, Time, map_leaves
 from circuitwk.support.frozen import Floats, Integers
 
 _LARGEST_LITERAL_POWER = 16
@@ -62,6 +62,8 @@ def anonymise(expressions: Sequence[Expr], index: Mapping[str, int]) -> Anonymou
             return Count(f"x{index[expr.name]}")
         if isinstance(expr, Time):
             return expr
+        if isinstance(expr, Phase):
+            return Phase("phase")
         if not isinstance(expr, Call):
             return None
         parts = [varying(arg) for arg in expr.args]

@@ -88,7 +88,7 @@ def _listed(
     reaction: Reaction, values: Mapping[str, float], start: Mapping[str, float]
 ) -> ListedReaction:
     possible = all(start[name] >= number for name, number in reaction.reactants)
-    rate = float(evaluate(reaction.rate, values, start, 0.0)) if possible else 0.0
+    rate = float(evaluate(reaction.rate, values, start, 0.0, phase=0.0)) if possible else 0.0
     return ListedReaction(
         label=reaction.label,
         equation=format_equation(reaction),

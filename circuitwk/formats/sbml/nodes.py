@@ -8,7 +8,7 @@ import libsbml
 from circuitwk.formats.names import Names
 from circuitwk.formats.sbml.dialect import LAWS
 from circuitwk.formats.sbml.mathml import NODE_TYPES
-from circuitwk.model.expression import ONE, ZERO, Call, Count, Expr, Number, Param, Time
+from circuitwk.model.expression import ONE, ZERO, Call, Count, Expr, Number, Param, Phase, Time
 from circuitwk.model.printing import COMPARISONS
 
 _LOGIC = ("and", "or", "not")
@@ -42,6 +42,8 @@ class Nodes:
                 return node
             case Count(name) | Param(name):
                 return _named(libsbml.AST_NAME, self._ids[name])
+            case Phase():
+                raise AssertionError("The writer refuses a cell cycle.")
             case Time():
                 return _named(libsbml.AST_NAME_TIME, "time")
             case Call("if", (test, yes, no)):

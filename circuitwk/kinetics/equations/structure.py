@@ -67,7 +67,7 @@ class Kinetics:
         """The terms of D: two moves of one reaction."""
         self.hidden_source = np.full(self.reactions, -1)
         """For a reaction that makes or removes a noise term's species, that species."""
-        hidden = self.move_species >= len(network.visible)
+        hidden = np.array([each.kind == "noise" for each in network.species])[self.move_species]
         self.hidden_source[self.move_reaction[hidden]] = self.move_species[hidden]
         self._remembered: dict[Hashable, Any] = {}
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from circuitwk.language.diagnostics.problems import Problems
 from circuitwk.language.editing.origin import origin_of
 from circuitwk.language.parsing.parser import Source, parse_document
-from circuitwk.language.parsing.syntax import Declaration, Heading, Statement
+from circuitwk.language.parsing.syntax import Declaration, Heading, Regulation, Statement
 from circuitwk.language.parsing.text import STRING, code_of
 from circuitwk.language.units.conversion import VOLUME, Amount
 from circuitwk.model.circuit import Circuit
@@ -27,6 +27,8 @@ def current_text(circuit: Circuit) -> str:
     lines = {keyword: f"{keyword} {value}" for keyword, value in headings.items() if value}
     if circuit._network.mediator and circuit.mediator is None:
         lines["mediator"] = ""
+    if circuit._regulation:
+        lines["regulation"] = "\n".join(f"regulation {each}" for each in circuit._regulation)
     if not values and not lines:
         return text
 
@@ -60,6 +62,7 @@ def _edits(
     def offset(at: Location) -> int:
         return starts[at.line - 1] + at.column - 1
 
+    replaces_regulation = "regulation" in lines
     for statement in statements:
         if isinstance(statement, Declaration) and statement.name.text in values:
             start = offset(statement.name.at) + len(statement.name.text)
@@ -67,6 +70,9 @@ def _edits(
         elif isinstance(statement, Heading) and statement.keyword in lines:
             start = offset(statement.at)
             yield start, start + statement.at.length, lines.pop(statement.keyword)
+        elif isinstance(statement, Regulation) and replaces_regulation:
+            start = offset(statement.at)
+            yield start, start + statement.at.length, lines.pop("regulation", "")
 
 
 def _end_of_value(code: str, start: int) -> int:

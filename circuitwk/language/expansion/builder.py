@@ -1,18 +1,23 @@
-"""From statements to a blueprint: the order of the work, and the species."""
+"""From statements to a template: the order of the work, and the species."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TypeVar
 
 from circuitwk.language import limits
 from circuitwk.language.diagnostics.problems import Problems, already_reported
+from circuitwk.language.expansion.bounds import Bound, bounds_of, stage_count
+from circuitwk.language.expansion.cycles import read_cycle
+from circuitwk.language.expansion.delays import apply_delay
 from circuitwk.language.expansion.events import read_event
 from circuitwk.language.expansion.names import Names
 from circuitwk.language.expansion.noise import NoiseTerm, apply_noise, read_noise
+from circuitwk.language.expansion.observations import read_observation
 from circuitwk.language.expansion.parameters import Parameters, clock_of
 from circuitwk.language.expansion.reactions import Reactions
 from circuitwk.language.expansion.scope import Scope, count_of
-from circuitwk.language.expansion.template import Bound, Start, Template, stage_count
-from circuitwk.language.expansion.terms import require
+from circuitwk.language.expansion.template import Start, Template
+from circuitwk.language.expansion.terms import Term, require
 from circuitwk.language.parsing import syntax
 from circuitwk.language.parsing.includes import Statements
 from circuitwk.language.parsing.syntax import Cascade, Declaration, Name
@@ -20,8 +25,18 @@ from circuitwk.language.parsing.text import spelling
 from circuitwk.language.units import dimensions
 from circuitwk.language.units.conversion import Amount, Formulas, Settings
 from circuitwk.language.units.parser import Unit
-from circuitwk.model.expression import Expr, Number, Param
-from circuitwk.model.network import Event, Network, Output, Parameter, Species
+from circuitwk.model.expression import Count, Expr, Number, Param, Phase
+from circuitwk.model.network import (
+    Cycle,
+    Event,
+    Link,
+    Network,
+    Observation,
+    Output,
+    Parameter,
+    Species,
+    SpeciesKind,
+)
 from circuitwk.support.errors import InputError, Location
 
 T = TypeVar("T")
@@ -59,6 +74,8 @@ class _Builder:
         self._lengths: list[tuple[Expr, Location]] = []
         self._noise: list[NoiseTerm] = []
         self._events: list[Event] = []
+        self._cycle: Cycle | None = None
+        self._observations: list[Observation] = []
         self._roles: dict[str, str] = {}
 
     def _all(self, kind: type[T]) -> Iterator[T]:
@@ -77,6 +94,13 @@ class _Builder:
                 with self._problems.noting():
                     self._noise.append(read_noise(noise, self._scope, self._reactions))
                     self._scope.spend(3 * len(self._noise[-1].source.reactions), noise.name.at)
+        with self._problems.noting():
+            self._cycle = read_cycle(list(self._all(syntax.Cycle)), self._scope)
+        for observe in self._all(syntax.Observe):
+            with self._problems.noting():
+                self._observations.append(
+                    read_observation(observe, self._scope, self._observations)
+                )
         self._read_events()
         self._read_roles()
 
@@ -89,6 +113,10 @@ class _Builder:
         cascades = list(self._all(Cascade))
         for name in (*declared, *(cascade.name for cascade in cascades)):
             terms[spelling(name.text)] = count_of(name.text)
+        for cycle in self._all(syntax.Cycle):
+            terms[spelling(cycle.name.text)] = Term(
+                Phase(cycle.name.text), dimensions.PURE, varies=True
+            )
         wanted: list[syntax.Node] = [d.name for d in names.declared("parameter")]
         self._parameters.define([*wanted, *(cascade.length for cascade in cascades)])
         with self._problems.noting():
@@ -157,7 +185,9 @@ class _Builder:
         dependants: dict[str, list[Expr]] = {
             "the volume": [Param(name) for name in self._parameters.formulas.volume],
             "the length of a cascade": [length for length, _ in self._lengths],
-            "the size of a noise term": [term.size for term in self._noise],
+            "the size of a noise term": [e for t in self._noise for e in (t.size, t.levels) if e],
+            "a delay": [e for d in self._reactions.delays for e in (d.time, d.steps) if e],
+            "the cycle": [self._cycle.length, self._cycle.cv] if self._cycle else [],
         }
         fixed = {
             n: what for what, parts in dependants.items() for n in self._parameters.behind(parts)
@@ -171,7 +201,7 @@ class _Builder:
             if heading := self._names.headings.get(role):
                 assert isinstance(heading.value, Name)
                 with self._problems.noting():
-                    species = self._scope.species(heading.value)
+                    species = self._role(role, heading.value)
                     if species in self._roles.values():
                         raise InputError(
                             f"'{species}' cannot be both the target and the mediator.",
@@ -180,16 +210,32 @@ class _Builder:
                         )
                     self._roles[role] = species
 
+    def _role(self, role: str, name: Name) -> str:
+        declared = self._names.values.get(spelling(name.text))
+        if role == "target" and isinstance(declared, Declaration) and declared.kind == "let":
+            value = self._scope.keep(name).expr
+            return value.name if isinstance(value, Count) else declared.name.text
+        return self._scope.species(name)
+
+    def _links(self, network: Network) -> Iterator[Link]:
+        included = [s for s in self._program.defaults if isinstance(s, syntax.Regulation)]
+        for regulators, reactions, at in list(self._all(syntax.Regulation)) or included:
+            declared = (self._names.values.get(spelling(name.text)) for name in regulators)
+            names = [(d.name if d else n).text for d, n in zip(declared, regulators, strict=True)]
+            yield from network.links(names, [name.text for name in reactions], at)
+
     def template(self) -> Template:
         formulas = self._parameters.formulas
         litres = formulas.litres(self._settings)
         values = formulas.values(self._settings, litres)
         sizes = tuple(
             Bound(f"The {'strength' if s.strength else 'cv'} of '{s.name}'", size, s.location)
-            for s, size in self._noise
+            for s, size, _ in self._noise
         )
         live = [t for t, size in zip(self._noise, sizes, strict=True) if size.checked(values) > 0]
-        network = self._network(self._parameter_list(formulas, values), live)
+        network = self._network(self._parameter_list(formulas, values), live, values)
+        if links := tuple(dict.fromkeys(self._links(network))):
+            network = replace(network, regulation=links)
         title = self._names.headings.get("circuit")
         return Template(
             network=network,
@@ -200,7 +246,8 @@ class _Builder:
             starts=self._starts,
             lengths=tuple(self._lengths),
             noise_sizes=sizes,
-            bounds=tuple(dict.fromkeys(_bounds(network))),
+            delays=tuple(self._reactions.delays),
+            bounds=tuple(dict.fromkeys(bounds_of(network))),
             warnings=self._problems.warnings,
         )
 
@@ -222,11 +269,21 @@ class _Builder:
             )
         return parameters
 
-    def _network(self, parameters: list[Parameter], noise: list[NoiseTerm]) -> Network:
+    def _network(
+        self, parameters: list[Parameter], noise: list[NoiseTerm], values: Mapping[str, float]
+    ) -> Network:
         reactions, sources = self._reactions.all, tuple(term.source for term in noise)
         for source in sources:
             apply_noise(source, reactions)
-        hidden = (Species(s.name, hidden=True, location=s.location) for s in sources)
+        hidden = [Species(s.name, kind="noise", location=s.location) for s in sources]
+        delays = []
+        for term in self._reactions.delays:
+            if steps := term.step_count(values):
+                delays.append(delay := apply_delay(term, steps, reactions))
+                kind: SpeciesKind = "queue" if delay.fixed else "step"
+                hidden += [Species(name, kind=kind, location=term.at) for name in delay.species]
+                total, what = len(self._species) + len(hidden), "species, with the steps of delays"
+                limits.enforce(total, limits.SPECIES, what, term.at)
         lets = (d.name for d in self._names.declared("let"))
         return Network(
             species=(*self._species, *hidden),
@@ -238,15 +295,8 @@ class _Builder:
             aliases={name.text: stages[-1] for name, stages in self._stages.items()},
             target=self._roles.get("target"),
             mediator=self._roles.get("mediator"),
+            delays=tuple(delays),
+            cycle=self._cycle,
+            observations=tuple(self._observations),
+            labels={label: tuple(each) for label, each in self._reactions.labelled.items()},
         )
-
-
-def _bounds(network: Network) -> Iterator[Bound]:
-    for reaction in network.reactions:
-        for burst in reaction.bursts:
-            yield Bound("The mean of this burst", burst.mean, reaction.location)
-    for source in network.noise:
-        yield Bound(f"The lifetime of '{source.name}'", source.lifetime, source.location, False)
-    for event in network.events:
-        if event.kind == "at":
-            yield Bound("The time of this event", event.condition, event.location)

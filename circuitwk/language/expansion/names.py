@@ -8,6 +8,7 @@ from circuitwk.language.parsing import syntax
 from circuitwk.language.parsing.includes import Statements
 from circuitwk.language.parsing.syntax import (
     Cascade,
+    Cycle,
     Declaration,
     Heading,
     Law,
@@ -36,7 +37,7 @@ class Names:
     """
 
     def __init__(self, program: Statements, problems: Problems) -> None:
-        self.values: dict[str, Declaration | Cascade | Noise] = {}
+        self.values: dict[str, Declaration | Cascade | Noise | Cycle] = {}
         self.laws: dict[str, Law] = {}
         self.modules: dict[str, Module] = {}
         self.headings: dict[str, Heading] = {}
@@ -57,7 +58,7 @@ class Names:
             if _meaning(first) != _meaning(statement):
                 name = Name(statement.keyword, statement.at)
                 raise already_defined(name, first.at, "A circuit has only one; remove the other.")
-        elif isinstance(statement, Declaration | Cascade | Noise):
+        elif isinstance(statement, Declaration | Cascade | Noise | Cycle):
             first_value = self.values.setdefault(_key(statement.name), statement)
             if first_value is not statement:
                 remedy = "Rename or remove one of them."

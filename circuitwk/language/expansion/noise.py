@@ -10,7 +10,7 @@ from circuitwk.language.expansion.terms import require
 from circuitwk.language.parsing import syntax
 from circuitwk.language.parsing.text import spelling
 from circuitwk.language.units import dimensions
-from circuitwk.model.expression import ONE, Count, Expr, Number, Param, call, mul
+from circuitwk.model.expression import ONE, ZERO, Count, Expr, Number, Param, add, call, mul
 from circuitwk.model.network import NoiseSource, Parameter, Reaction
 from circuitwk.support.errors import InputError, did_you_mean
 
@@ -19,13 +19,14 @@ class NoiseTerm(NamedTuple):
     source: NoiseSource
     size: Expr
     """The strength or the cv. At 0 there is no source."""
+    levels: Expr | None = None
 
     @property
     def mean(self) -> Parameter:
-        """1/cv^2, or for a strength a placeholder, since that mean needs the steady state."""
+        """The levels or 1/cv^2. A strength gets a placeholder, as it needs the steady state."""
         source = self.source
         value = ONE if source.strength else call("pow", call("div", ONE, self.size), Number(2.0))
-        return Parameter(source.mean, value, hidden=True, location=source.location)
+        return Parameter(source.mean, self.levels or value, hidden=True, location=source.location)
 
 
 def read_noise(noise: syntax.Noise, scope: Scope, reactions: Reactions) -> NoiseTerm:
@@ -54,7 +55,14 @@ def read_noise(noise: syntax.Noise, scope: Scope, reactions: Reactions) -> Noise
     source = NoiseSource(
         name, f"mean({name})", lifetime.expr, positions, strength, species, noise.name.at
     )
-    return NoiseTerm(source, size.expr)
+    if noise.levels is None:
+        return NoiseTerm(source, size.expr)
+    levels = scope.constant(noise.levels, "The number of levels")
+    require(
+        levels, dimensions.PURE, "Levels are a pure number", noise.levels.at, "Remove the unit."
+    )
+    fano = mul(size.expr, size.expr, levels.expr)
+    return NoiseTerm(replace(source, fano=fano), size.expr, levels.expr)
 
 
 def _subject(name: syntax.Name, scope: Scope, reactions: Reactions) -> list[int]:
@@ -87,5 +95,11 @@ def apply_noise(source: NoiseSource, reactions: list[Reaction]) -> None:
         reactions[position] = replace(reaction, rate=mul(reaction.rate, call("div", level, mean)))
     reactions += [
         Reaction((), one, call("div", mean, source.lifetime), location=source.location),
-        Reaction(one, (), call("div", level, source.lifetime), location=source.location),
+        Reaction(
+            one, (), call("div", mul(source.fano, level), source.lifetime), location=source.location
+        ),
     ]
+    if source.fano != ONE:
+        excess = call("max", add(source.fano, Number(-1.0)), ZERO)
+        rate = call("div", mul(excess, level), source.lifetime)
+        reactions.append(Reaction(one, ((source.name, 2),), rate, location=source.location))

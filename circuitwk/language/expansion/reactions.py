@@ -8,6 +8,7 @@ from functools import cached_property
 from circuitwk.language import limits
 from circuitwk.language.diagnostics.problems import each
 from circuitwk.language.diagnostics.unknown import unknown_module
+from circuitwk.language.expansion.delays import DelayTerm, read_delay
 from circuitwk.language.expansion.names import already_defined
 from circuitwk.language.expansion.scope import TOP, Context, Scope, count_of
 from circuitwk.language.expansion.terms import Term, require, shown
@@ -30,6 +31,7 @@ class Reactions:
     def __init__(self, scope: Scope, statements: Iterable[syntax.Statement]) -> None:
         self.all: list[Reaction] = []
         self.labelled: dict[str, list[int]] = {}
+        self.delays: list[DelayTerm] = []
         self._scope = scope
         self._copies: Counter[str] = Counter()
         self._written: dict[str, Location] = {}
@@ -57,6 +59,15 @@ class Reactions:
         made = each(lambda d: self._one_way(*d[0], bursts, d[1], context, statement.at), directions)
         if statement.label:
             made = self._label(made, statement.label.text, context is not TOP)
+        if statement.delay:
+            delay = read_delay(statement.delay, len(self.all), self._scope, context)
+            if made[0].made:
+                self.delays.append(delay)
+            else:
+                message = "This reaction makes nothing, so its delay changes nothing."
+                self._scope.problems.warn(
+                    f"{message} What it uses up goes when it fires.", delay.at
+                )
         self.all += made
         limits.enforce(len(self.all), limits.REACTIONS, "reactions", statement.at)
 
@@ -79,8 +90,7 @@ class Reactions:
     def _makers(self) -> dict[str, list[int]]:
         makers: dict[str, list[int]] = {}
         for position, reaction in enumerate(self.all):
-            gained = {name for name, step in reaction.change.items() if step > 0}
-            for name in gained | {burst.species for burst in reaction.bursts}:
+            for name in reaction.made:
                 makers.setdefault(name, []).append(position)
         return makers
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from circuitwk.language import limits
 from circuitwk.language.diagnostics.problems import abridged, each
+from circuitwk.language.expansion.bounds import Bound, stage_count
+from circuitwk.language.expansion.delays import DelayTerm
 from circuitwk.language.units.conversion import (
     Amount,
     Formulas,
@@ -18,37 +19,11 @@ from circuitwk.language.units.conversion import (
     whole_count,
 )
 from circuitwk.language.units.parser import Unit
-from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import Expr
 from circuitwk.model.network import Network
-from circuitwk.support.errors import InputError, Location
+from circuitwk.support.errors import Location
 
 _NOTABLE_ROUNDING = 0.01
-
-
-class Bound(NamedTuple):
-    """A constant that must not be negative, and perhaps not zero either."""
-
-    what: str
-    value: Expr
-    at: Location | None
-    allows_zero: bool = True
-
-    def checked(self, values: Mapping[str, float]) -> float:
-        value = float(evaluate(self.value, values))
-        if not math.isfinite(value) or value < 0 or (value == 0 and not self.allows_zero):
-            wanted = "0 or more" if self.allows_zero else "above 0"
-            raise InputError(f"{self.what} is {value:g}.", self.at, f"It must be {wanted}.")
-        return value
-
-
-def stage_count(length: Expr, values: Mapping[str, float], at: Location) -> int:
-    value = float(evaluate(length, values))
-    limits.enforce(value, limits.STAGES, "stages in a cascade", at, "Use fewer, slower stages.")
-    if not (value > 0.5 and is_whole(value)):
-        remedy = "The length of a cascade is a whole number, 1 or more."
-        raise InputError(f"This cascade would have {value:.12g} stages.", at, remedy)
-    return int(nearest_whole(value))
 
 
 class Start(NamedTuple):
@@ -68,6 +43,7 @@ class Structure(NamedTuple):
 
     lengths: tuple[int, ...]
     sources: tuple[bool, ...]
+    delays: tuple[int, ...]
     overridden: frozenset[str]
     """Derived parameters that have been set, and so no longer follow others."""
 
@@ -83,6 +59,7 @@ class Template:
     starts: Mapping[str, Start]
     lengths: tuple[tuple[Expr, Location], ...]
     noise_sizes: tuple[Bound, ...]
+    delays: tuple[DelayTerm, ...]
     bounds: tuple[Bound, ...]
     warnings: tuple[str, ...]
 
@@ -91,6 +68,7 @@ class Template:
         return Structure(
             tuple(stage_count(length, values, at) for length, at in self.lengths),
             tuple(size.checked(values) > 0 for size in self.noise_sizes),
+            tuple(delay.step_count(values) for delay in self.delays),
             frozenset(
                 n for n in settings if n in rules and not isinstance(rules[n].source, Amount)
             ),
@@ -144,4 +122,5 @@ class Template:
 
         counts = each(count, self.network.visible)
         counts += [nearest_whole(values[source.mean]) for source in self.network.noise]
+        counts += [0.0] * (len(self.network.species) - len(counts))
         return Initial(tuple(counts), unrounded, abridged(warnings))

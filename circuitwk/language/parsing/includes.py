@@ -9,7 +9,7 @@ from pathlib import Path
 from circuitwk.language import limits
 from circuitwk.language.diagnostics.problems import Problems
 from circuitwk.language.parsing.parser import Source, parse_document
-from circuitwk.language.parsing.syntax import Heading, Include, Law, Module, Statement
+from circuitwk.language.parsing.syntax import Heading, Include, Law, Module, Regulation, Statement
 from circuitwk.language.parsing.text import check_size, read_text, tidy
 from circuitwk.language.units.parser import Unit, compose, read_unit
 from circuitwk.support.errors import InputError, Location, Problem, did_you_mean
@@ -104,6 +104,8 @@ class Statements:
 def _gives_way(statement: Statement, is_shipped: bool) -> bool:
     if isinstance(statement, Heading):
         return statement.keyword in _OVERRIDABLE
+    if isinstance(statement, Regulation):
+        return True
     return is_shipped and isinstance(statement, Law | Module)
 
 

@@ -88,6 +88,11 @@ class Burst(NamedTuple):
     species: Name
 
 
+class Delay(NamedTuple):
+    time: Node
+    steps: Node | None
+
+
 class Reaction(NamedTuple):
     label: Name | None
     reactants: tuple[Term, ...]
@@ -96,6 +101,7 @@ class Reaction(NamedTuple):
     rates: tuple[Node, ...]
     """Two for a reversible reaction."""
     at: Location
+    delay: Delay | None = None
 
 
 class Noise(NamedTuple):
@@ -104,6 +110,27 @@ class Noise(NamedTuple):
     measure: Literal["strength", "cv"]
     size: Node
     lifetime: Node
+    levels: Node | None = None
+
+
+class Cycle(NamedTuple):
+    name: Name
+    length: Node
+    cv: Node | None
+    keep: tuple[Name, ...]
+
+
+class Regulation(NamedTuple):
+    regulators: tuple[Name, ...]
+    reactions: tuple[Name, ...]
+    at: Location
+
+
+class Observe(NamedTuple):
+    column: Name
+    value: Node
+    efficiency: Node | None
+    error: Node | None
 
 
 class Event(NamedTuple):
@@ -114,7 +141,19 @@ class Event(NamedTuple):
 
 
 Statement: TypeAlias = (
-    Heading | Include | Declaration | Law | Module | Cascade | Reaction | Invocation | Noise | Event
+    Heading
+    | Include
+    | Declaration
+    | Law
+    | Module
+    | Cascade
+    | Reaction
+    | Invocation
+    | Noise
+    | Event
+    | Cycle
+    | Regulation
+    | Observe
 )
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from lark import Token, Tree
@@ -19,6 +19,9 @@ from circuitwk.support.errors import InputError, Location, did_you_mean
 _BINARY = {sign: op for op, sign in COMPARISONS.items()}
 _BINARY |= {"≤": "le", "≥": "ge", "≠": "ne", "^": "pow", "**": "pow", "and": "and", "or": "or"}
 _NOISE_FORM = "Write 'strength c, lifetime tau' or 'cv 0.2, lifetime tau' after the colon."
+_CYCLE_FORM = "Write: cycle phase: length 40, cv 0.1, keep off, on"
+_OBSERVE_FORM = "Write 'observe spots = m, efficiency 0.8' or 'observe light = 2 * p, error 5'."
+_DELAY_FORM = "Write 'after 5' for a fixed delay, or 'after 5, steps 3'."
 
 
 def _span(first: Location, last: Location) -> Location:
@@ -110,18 +113,62 @@ class StatementBuilder:
     def _use(self, name: Token, arguments: Any) -> Statement:
         return self._call(name, arguments)
 
+    def _options(
+        self, options: Iterable[Any], what: str, keys: tuple[str, ...], form: str
+    ) -> dict[str, Node]:
+        """Settings such as `cv 0.2, lifetime 8`, each at most once."""
+        given: dict[str, Node] = {}
+        for key, *value in (option.children for option in options):
+            if key not in keys:
+                remedy = did_you_mean(key, keys) or form
+                raise InputError(f"{what} has no '{key}'.", self._at(key), remedy)
+            if key in given or not value:
+                fault = "is given twice" if value else "needs a value"
+                raise InputError(f"'{key}' {fault}.", self._at(key), form)
+            given[str(key)] = self._node(value[0])
+        return given
+
     def _noise(self, name: Token, subjects: Any, *options: Any) -> Statement:
-        given: dict[Any, Node] = {}
-        for key, value in (option.children for option in options):
-            if key not in ("strength", "cv", "lifetime"):
-                remedy = did_you_mean(key, ("strength", "cv", "lifetime")) or _NOISE_FORM
-                raise InputError(f"A noise term has no '{key}'.", self._at(key), remedy)
-            given[str(key)] = self._node(value)
-        if len(options) != 2 or len(given) != 2 or "lifetime" not in given:
+        keys = ("strength", "cv", "lifetime", "levels")
+        given: dict[Any, Node] = self._options(options, "A noise term", keys, _NOISE_FORM)
+        levels, lifetime = given.pop("levels", None), given.pop("lifetime", None)
+        if len(given) != 1 or lifetime is None:
             message = "A noise term needs a lifetime, and either a strength or a cv."
             raise InputError(message, self._whole, _NOISE_FORM)
-        lifetime = given.pop("lifetime")
-        return syntax.Noise(self._name(name), self._names(subjects), *given.popitem(), lifetime)
+        if levels and "strength" in given:
+            remedy = "Give the source a cv: cv 0.6, lifetime 45, levels 200"
+            raise InputError("A strength already fixes the number of levels.", levels.at, remedy)
+        names = self._name(name), self._names(subjects)
+        return syntax.Noise(*names, *given.popitem(), lifetime, levels)
+
+    def _cycle(self, name: Token, *settings: Any) -> Statement:
+        options = []
+        keep: list[Any] = []
+        for setting in settings:
+            if keep and setting.data == "name":
+                keep.append(self._node(setting))
+            else:
+                options.append(setting)
+                if setting.children[0] == "keep" and setting.data == "option":
+                    keep.append(self._node(setting.children[1]))
+        given = self._options(options, "A cycle", ("length", "cv", "keep"), _CYCLE_FORM)
+        if "length" not in given:
+            raise InputError("A cycle needs a length.", self._whole, _CYCLE_FORM)
+        if keep and not isinstance(keep[0], Name):
+            raise InputError("'keep' takes the names of species.", keep[0].at, _CYCLE_FORM)
+        return syntax.Cycle(self._name(name), given["length"], given.get("cv"), tuple(keep))
+
+    def _regulation(self, regulators: Any, reactions: Any) -> Statement:
+        return syntax.Regulation(self._names(regulators), self._names(reactions), self._whole)
+
+    def _observe(self, column: Token, value: Any, *options: Any) -> Statement:
+        given = self._options(options, "An observation", ("efficiency", "error"), _OBSERVE_FORM)
+        name = Name(_string(column) if column.type == "STRING" else str(column), self._at(column))
+        return syntax.Observe(name, self._node(value), given.get("efficiency"), given.get("error"))
+
+    def _delay(self, time: Any, *options: Any) -> syntax.Delay:
+        given = self._options(options, "A delay", ("steps",), _DELAY_FORM)
+        return syntax.Delay(self._node(time), given.get("steps"))
 
     def _event(self, kind: Token, condition: Any, *assignments: Any) -> Statement:
         pairs = (assignment.children for assignment in assignments)
@@ -130,14 +177,27 @@ class StatementBuilder:
         return syntax.Event("at" if kind == "at" else "when", test, changes, self._whole)
 
     def _reaction(
-        self, label: Token | None, left: Any, arrow: Token, right: Any, rates: Any, _: Token | None
+        self,
+        label: Token | None,
+        left: Any,
+        arrow: Token,
+        right: Any,
+        rates: Any,
+        delay: Any,
+        _: Token | None,
     ) -> Statement:
         reactants = tuple(self._term(*part.children) for part in left.children)
         products = tuple(self._term(*p.children) for p in right.children if p.data == "term")
         bursts = tuple(self._burst(*p.children) for p in right.children if p.data == "burst")
         name = self._name(label) if label else None
         reaction = syntax.Reaction(
-            name, reactants, products, bursts, self._nodes(rates), self._whole
+            name,
+            reactants,
+            products,
+            bursts,
+            self._nodes(rates),
+            self._whole,
+            self._node(delay) if delay else None,
         )
         self._check_directions(reaction, arrow)
         return reaction
@@ -147,9 +207,10 @@ class StatementBuilder:
         if not (reaction.reactants or reaction.products or reaction.bursts):
             remedy = "Name a species on one side of the arrow: -> X makes X, and X -> removes it."
             raise InputError("This reaction has no species.", self._at(arrow), remedy)
-        if reversible and reaction.bursts:
+        if reversible and (reaction.bursts or reaction.delay):
+            what = "A burst" if reaction.bursts else "A delayed reaction"
             remedy = "Write the two directions as two reactions."
-            raise InputError("A burst cannot be reversed.", self._at(arrow), remedy)
+            raise InputError(f"{what} cannot be reversed.", self._at(arrow), remedy)
         if len(reaction.rates) == 1 + reversible:
             return
         at = _span(reaction.rates[0].at, reaction.rates[-1].at)

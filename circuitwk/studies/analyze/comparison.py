@@ -100,9 +100,9 @@ def _cause(study: LinearStudy, exact: Stationary, name: str) -> str:
     bend, reaction, driver = _most_bent_rate(study, state, spread, relevant)
     if bend > _NOTICEABLE_BEND:
         return (
-            f"It takes rates to be straight lines, but {driver} has {significant(state[driver], 3)} "
-            f"± {significant(spread[driver], 2)} molecules, and over that range the rate of "
-            f"'{reaction}' is curved."
+            f"It takes rates to be straight lines, but {driver} has "
+            f"{significant(state[driver], 3)} ± {significant(spread[driver], 2)} molecules, "
+            f"and over that range the rate of '{reaction}' is curved."
         )
     return (
         "It neglects products of fluctuations, and that counts are whole numbers which stop at "
