@@ -1,6 +1,7 @@
 """What the exact solvers return. Both give the same two kinds of answer."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -8,6 +9,16 @@ from circuitwk.model.result import Result
 from circuitwk.support.frozen import Floats, Frozen, Integers
 
 Method = Literal["ssa", "cme"]
+
+MOST_COVARIANCES = 30
+"""The names that `Stationary.covariance` lists at most."""
+_ERRORS_FROM_ZERO = 5.0
+
+
+def by_pair(names: Sequence[str], matrix: Floats) -> dict[str, dict[str, float]]:
+    """A square matrix in the form of `Stationary.covariance`."""
+    rows = zip(names, matrix.tolist(), strict=True)
+    return {name: dict(zip(names, row, strict=True)) for name, row in rows}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,28 +52,108 @@ class Correlation(Frozen):
     spectrum: Mapping[str, Floats]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Surviving(Frozen):
+    """The quasi-stationary distribution: that of the cells whose population has not yet died out.
+
+    Attributes
+    ----------
+    mean, variance, fano : mapping of str to float
+        The moments of each species and `let` name before extinction.
+    lifetime : float
+        The mean time from this distribution to extinction. Infinite if it is too long to compute.
+    """
+
+    mean: Mapping[str, float]
+    variance: Mapping[str, float]
+    fano: Mapping[str, float | None]
+    lifetime: float
+    _lost: tuple[str, ...] = ()
+    """The species that die out."""
+    _whole: "Stationary | None" = None
+    """The same distribution with its errors and marginals."""
+
+
+@dataclass(frozen=True, eq=False)
+class Switch(Frozen):
+    """The mean time that a cell takes from one stable state to another.
+
+    Attributes
+    ----------
+    origin, destination : int
+        Positions in the analysis's `steady_states`, counted from 1.
+    mean : float
+        The mean first-passage time, by the master equation.
+    """
+
+    origin: int
+    destination: int
+    mean: float
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Stationary(Result):
     """Long-run moments of each species and `let` name.
 
-    Errors are standard errors for "ssa" and estimates of the truncation error for "cme". A Fano
-    factor is None where the mean is zero.
+    Attributes
+    ----------
+    method : {"ssa", "cme"}
+        Gillespie simulation or the master equation.
+    mean, variance, fano, cv : mapping of str to float
+        The Fano factor and the CV are None where the mean is negative, or zero within its error.
+    mean_error, fano_error : mapping of str to float
+        Standard errors for "ssa". For "cme", estimates that cover truncation and iteration.
+    covariance : mapping of str to mapping of str to float
+        Symmetric, with the variances on its diagonal. A large circuit lists only some names.
+    converged : bool
+        Whether the replicas mixed, or the errors met the tolerance. If not, see `warnings`.
+    surviving : Surviving or None
+        The distribution before extinction, if a population that can grow dies out in the end.
+    switching : tuple of Switch
+        The times between stable states, which `analyze` finds for a small enough switch.
+    steps, replicas, states : int or None
+        The firings and replicas of a simulation, or the states of the master equation.
+    marginals : mapping of str to Marginal
+        The distribution of each species.
+    correlation : Correlation or None
+        Simulated autocovariances and spectra, if they were asked for.
     """
 
     method: Method
     mean: Mapping[str, float]
     variance: Mapping[str, float]
     fano: Mapping[str, float | None]
+    cv: Mapping[str, float | None] = field(init=False)
     mean_error: Mapping[str, float]
     fano_error: Mapping[str, float | None]
     converged: bool
-    """Whether the replicas mixed, or the truncation met its tolerance. If not, see `warnings`."""
     steps: int | None = None
     replicas: int | None = None
     states: int | None = None
+    covariance: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    surviving: Surviving | None = None
+    switching: tuple[Switch, ...] = ()
     marginals: Mapping[str, Marginal] = field(default_factory=dict)
     correlation: Correlation | None = None
     _joint: Joint | None = None
+
+    def __post_init__(self) -> None:
+        cv = {
+            name: math.sqrt(max(self.variance[name], 0.0)) / mean if self._positive(name) else None
+            for name, mean in self.mean.items()
+        }
+        object.__setattr__(self, "cv", cv)
+        for key in ("fano", "fano_error"):
+            ratios = getattr(self, key).items()
+            kept = {name: None if cv[name] is None else value for name, value in ratios}
+            object.__setattr__(self, key, kept)
+        super().__post_init__()
+
+    def _positive(self, name: str) -> bool:
+        """A count's mean is positive if it was ever seen. A `let` name's terms can cancel."""
+        if name in self._circuit._network.index:
+            return self.mean[name] > 0
+        return self.mean[name] > _ERRORS_FROM_ZERO * self.mean_error[name]
 
     @property
     def joint(self) -> Joint | None:

@@ -18,7 +18,7 @@ from circuitwk.exact.master.statespace.size import (
 )
 from circuitwk.exact.master.stationary.adaptive_truncation import AdaptiveTruncation, Settled
 from circuitwk.exact.master.stationary.truncation import Truncation
-from circuitwk.exact.results import Joint, Marginal, Stationary
+from circuitwk.exact.results import MOST_COVARIANCES, Joint, Marginal, Stationary, by_pair
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.frozen import Floats, Integers
 
@@ -76,11 +76,7 @@ def _result(circuit: Circuit, settled: Settled, guess: Guess, tolerance: float) 
         {name: float(values[row]) for name, row in rows.items()}
         for values in (found.mean, found.variance, mean_errors, variance_errors)
     )
-    # A `let` name can have a mean that is negative, or zero but for rounding.
-    least = {name: 0 if name in network.index else 10 * mean_error[name] for name in rows}
-    fano = {
-        name: variance[name] / mean[name] if mean[name] > least[name] else None for name in rows
-    }
+    fano = {name: variance[name] / mean[name] if mean[name] > 0 else None for name in rows}
     fano_error = {
         name: value and (variance_error[name] + value * mean_error[name]) / mean[name]
         for name, value in fano.items()
@@ -98,6 +94,7 @@ def _result(circuit: Circuit, settled: Settled, guess: Guess, tolerance: float) 
         fano_error=fano_error,
         converged=settled.trusted and settled.error <= tolerance,
         states=len(found.counts),
+        covariance=_covariance(found, rows, circuit.target),
         marginals={
             name: _marginal(states[:, column], probability)
             for column, name in enumerate(network.visible)
@@ -110,6 +107,14 @@ def _result(circuit: Circuit, settled: Settled, guess: Guess, tolerance: float) 
             _next_guess(found, guess, tolerance),
         ),
     )
+
+
+def _covariance(
+    found: Truncation, rows: dict[str, int], target: str | None
+) -> dict[str, dict[str, float]]:
+    chosen = sorted(rows, key=lambda name: name != target)[:MOST_COVARIANCES]
+    names = [name for name in rows if name in chosen]
+    return by_pair(names, found.covariance([rows[name] for name in names]))
 
 
 def _next_guess(found: Truncation, guess: Guess, tolerance: float) -> Guess:

@@ -17,8 +17,8 @@ _LONGEST_TAIL = 1e6
 class Truncation:
     """A distribution over a space's states, with the estimated effect of the blocked edges."""
 
-    counts: Floats
-    """A row for each real state."""
+    table: Floats
+    """The rows of `observe`, with a column for each real state."""
     probability: Floats
     mean: Floats
     """This and the next three follow the rows of `observe`."""
@@ -29,6 +29,11 @@ class Truncation:
     """The counts that each blocked edge would lead to."""
     blame: Floats
     """Each blocked edge's share of the relative error."""
+
+    @property
+    def counts(self) -> Floats:
+        """A row for each real state."""
+        return self.table[: self.beyond.shape[1]].T
 
     @property
     def error(self) -> float:
@@ -43,9 +48,14 @@ class Truncation:
         """The one that presses hardest against the boundary."""
         return int(np.argmax(self.blame @ (self.beyond - self.counts.mean(axis=0))))
 
-    def covariance(self) -> Floats:
-        shifts = self.counts.T - self.mean[: self.counts.shape[1], None]
-        return (shifts * self.probability) @ shifts.T
+    def covariance(self, rows: list[int] | None = None) -> Floats:
+        """Between these rows of the table, or else between the species."""
+        chosen = slice(self.beyond.shape[1]) if rows is None else rows
+        with np.errstate(all="ignore"):
+            values = self.table[chosen]
+            shifts = np.where(np.isfinite(values), values - self.mean[chosen, None], 0.0)
+            shifts *= np.sqrt(self.probability) * (self.variance[chosen, None] != 0)
+            return shifts @ shifts.T
 
     def outline(self, tolerance: float) -> Floats:
         """Points that a region must hold if its error is to fall well below the tolerance."""
@@ -100,7 +110,7 @@ def assess(space: Space, weight: Floats, blocked: Integers, tolerance: float) ->
     effect = mass * (1 + distance * (distance + thickness))
     sd = np.where(variance == 0, spread * distance.any(axis=1), spread)
     return Truncation(
-        counts=table[:species].T,
+        table=table,
         probability=weight[real],
         mean=mean,
         variance=variance,
