@@ -2,12 +2,15 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.display import Displayable
 from circuitwk.support.frozen import Frozen, jsonable, public_fields
 from circuitwk.support.version import SCHEMA, VERSION
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 def header(circuit: Circuit) -> dict[str, Any]:
@@ -37,6 +40,10 @@ class Result(Frozen, Displayable):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: plain values, with None for whatever is undefined."""
         return {**header(self._circuit), **public_fields(self)}
+
+    def to_dataframe(self) -> "DataFrame":
+        """The main numbers as a tidy pandas table, with NaN for whatever is undefined."""
+        return Displayable._presenter.dataframe(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write this result, whole or not at all, in the format that the name's suffix asks for.

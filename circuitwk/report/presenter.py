@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 class Presenter:
@@ -23,6 +24,13 @@ class Presenter:
         from circuitwk.report.terminal import as_text
 
         return as_text(describe(subject))
+
+    def dataframe(self, subject: object) -> "DataFrame":
+        from pandas import DataFrame
+
+        from circuitwk.report.kinds import function, kind_of
+
+        return DataFrame(function(kind_of(subject).columns)(subject))
 
     def save(self, subject: object, path: str | os.PathLike[str]) -> None:
         from circuitwk.report.saving import save

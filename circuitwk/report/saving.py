@@ -2,17 +2,13 @@
 
 import json
 import os
+from pathlib import Path
 from typing import Any
 
-from circuitwk.exact.results import Stationary, TimeCourse
-from circuitwk.model.result import Result
-from circuitwk.report import data
-from circuitwk.studies.analyze.results import Analysis
-from circuitwk.studies.sweep.results import Sweep
+from circuitwk.report.kinds import KINDS, function, kind_of
 from circuitwk.support.files import check_output, replacing, write_text
 
-DATA_SUFFIXES = (".csv", ".npz", ".json")
-PAGE_SUFFIXES = (".html", ".htm")
+DATA_SUFFIXES = (*KINDS["Stationary"].files, ".json")
 
 
 def json_text(content: Any) -> str:
@@ -21,30 +17,24 @@ def json_text(content: Any) -> str:
 
 def save(result: Any, path: str | os.PathLike[str], *, joint: bool = False) -> None:
     """`joint` puts the joint distribution in a CSV file, in place of the marginal ones."""
-    file = check_output(path, _suffixes(result))
+    writers = kind_of(result).files
+    file = check_output(path, (*writers, ".json"))
     suffix = file.suffix.lower()
     if suffix == ".json":
         write_text(file, json_text(result.to_dict()))
-    elif suffix in PAGE_SUFFIXES:
-        from circuitwk.report.html import page
-
-        write_text(file, page(result))
-    elif isinstance(result, Sweep):
-        from circuitwk.studies.sweep.store import write_csv
-
-        with replacing(file) as scratch:
-            write_csv(result._table, scratch)
-    else:
-        with replacing(file) as scratch:
-            if suffix == ".csv":
-                data.write_csv(result, scratch, joint=joint)
-            else:
-                data.write_npz(result, scratch)
+        return
+    options = {"joint": True} if joint and suffix == ".csv" else {}
+    with replacing(file) as scratch:
+        function(writers[suffix])(result, scratch, **options)
 
 
-def _suffixes(result: Result) -> tuple[str, ...]:
-    if isinstance(result, Stationary | TimeCourse):
-        return DATA_SUFFIXES
-    if isinstance(result, Sweep):
-        return (".csv", ".json")
-    return (*PAGE_SUFFIXES, ".json") if isinstance(result, Analysis) else (".json",)
+def write_page(analysis: Any, path: Path) -> None:
+    from circuitwk.report.html import page
+
+    write_text(path, page(analysis))
+
+
+def write_sweep(sweep: Any, path: Path) -> None:
+    from circuitwk.studies.sweep.store import write_csv
+
+    write_csv(sweep._table, path)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 class Presenter(Protocol):
@@ -16,6 +17,8 @@ class Presenter(Protocol):
     def html(self, subject: object) -> str: ...
 
     def text(self, subject: object) -> str: ...
+
+    def dataframe(self, subject: object) -> "DataFrame": ...
 
     def save(self, subject: object, path: str | os.PathLike[str]) -> None: ...
 

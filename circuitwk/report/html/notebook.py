@@ -2,18 +2,16 @@
 
 import base64
 
-from circuitwk.model.circuit import Circuit
 from circuitwk.report.content import describe
 from circuitwk.report.document import Section
 from circuitwk.report.html import markup, styles
 from circuitwk.report.html.markup import element, wrap
+from circuitwk.report.kinds import function, kind_of
 from circuitwk.report.plots import draw
 from circuitwk.report.plots.analysis import Pictures
-from circuitwk.report.plots.diagram import Diagram
-from circuitwk.report.plots.sheet import alone, without_heading
+from circuitwk.report.plots.sheet import Panel, alone, without_heading
 from circuitwk.report.plots.style import Picture
 from circuitwk.studies.analyze.results import Analysis
-from circuitwk.studies.listing import Listing
 
 _OPEN_SECTIONS = 2
 
@@ -33,16 +31,16 @@ def fragment(subject: object) -> str:
     return wrap("div", [style, *parts], "cw-report cw-cell tex2jax_ignore mathjax_ignore")
 
 
+def analysis_panels(analysis: Analysis) -> list[Panel]:
+    pictures = Pictures(analysis)
+    return [pictures.diagram.panel(), *pictures.scale()]
+
+
 def _images(subject: object) -> list[str]:
-    if isinstance(subject, Circuit | Listing):
-        panels = [Diagram(subject if isinstance(subject, Circuit) else subject.circuit).panel()]
-    elif isinstance(subject, Analysis):
-        pictures = Pictures(subject)
-        panels = [pictures.diagram.panel(), *pictures.scale()]
-    else:
-        figure = without_heading(draw(subject))
-        return [_image(figure, f"A plot of this {type(subject).__name__}")]
-    return [_image(alone(panel), f"{panel.title}. {panel.caption}") for panel in panels]
+    if entry := kind_of(subject).panels:
+        panels = function(entry)(subject)
+        return [_image(alone(panel), f"{panel.title}. {panel.caption}") for panel in panels]
+    return [_image(without_heading(draw(subject)), f"A plot of this {type(subject).__name__}")]
 
 
 def _image(figure: Picture, description: str) -> str:

@@ -1,0 +1,70 @@
+"""The columns of each result's `to_dataframe()`. Every table is tidy: a row is one thing."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from circuitwk.exact.results import Stationary, TimeCourse
+from circuitwk.studies.analyze.results import Analysis
+from circuitwk.studies.listing import Listing
+from circuitwk.studies.optimize.results import Optimization
+from circuitwk.studies.sweep.results import Sweep
+from circuitwk.support.frozen import Floats
+
+Columns = Mapping[str, Any]
+
+_MOMENTS = ("mean", "variance", "fano", "cv")
+
+
+def _numbers(values: Mapping[str, Any] | None, names: Sequence[str]) -> Floats:
+    return np.array([(values or {}).get(name) for name in names], dtype=float)
+
+
+def listing(result: Listing) -> Columns:
+    keys = ("label", "equation", "propensity", "propensity_at_start", "line")
+    return {key: [getattr(reaction, key) for reaction in result.reactions] for key in keys}
+
+
+def analysis(result: Analysis) -> Columns:
+    circuit, noise = result.circuit, result.linear
+    names = [*circuit.species, *(output.name for output in circuit._network.outputs)]
+    columns: dict[str, Any] = {"name": names}
+    for key in _MOMENTS:
+        values = dict(getattr(noise, key)) if noise else {}
+        values |= (
+            {name: getattr(each, key) for name, each in noise.outputs.items()} if noise else {}
+        )
+        columns[key] = _numbers(values, names)
+    if result.exact is not None:
+        for key in (*_MOMENTS, "mean_error", "fano_error"):
+            columns[f"exact_{key}"] = _numbers(getattr(result.exact, key), names)
+    return columns
+
+
+def stationary(result: Stationary) -> Columns:
+    names, keys = list(result.mean), (*_MOMENTS, "mean_error", "fano_error")
+    return {"name": names} | {key: _numbers(getattr(result, key), names) for key in keys}
+
+
+def course(result: TimeCourse) -> Columns:
+    names = list(result.mean)
+    return {
+        "time": np.tile(result.time, len(names)),
+        "name": np.repeat(names, len(result.time)),
+        "mean": np.concatenate([result.mean[name] for name in names]),
+        "sd": np.concatenate([result.sd[name] for name in names]),
+    }
+
+
+def sweep(result: Sweep) -> Columns:
+    return dict(result._table)
+
+
+def optimization(result: Optimization) -> Columns:
+    names = [each.name for each in result.bounds]
+    limits = {
+        key: [getattr(each, key) for each in result.bounds] for key in ("low", "high", "unit")
+    }
+    values = {"start": _numbers(result.start.at, names), "best": _numbers(result.best, names)}
+    return {"parameter": names, **values, **limits}
