@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import splu
 
 from circuitwk.linalg import SPARSE_FROM
@@ -68,3 +68,8 @@ def spanning_frequencies(eigenvalues: np.ndarray) -> Floats:
     low, high = (rates.min(), rates.max()) if len(rates) else (1.0, 1.0)
     sharp = eigenvalues[eigenvalues.imag > 5 * np.abs(eigenvalues.real)].imag
     return np.union1d(np.geomspace(low / 100, high * 30, _FREQUENCIES), np.sort(sharp)[:20])
+
+
+def as_points(values: ArrayLike) -> Floats:
+    """Times or frequencies, as a flat array."""
+    return np.atleast_1d(np.asarray(values, dtype=float)).ravel()

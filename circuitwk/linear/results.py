@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from circuitwk.kinetics.steady_state.obstacles import Obstacle
+from circuitwk.linalg.resolvent import as_points
+from circuitwk.linear.control.results import Filter, Regulation
+from circuitwk.linear.lna.decomposition import Share
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.graph import Feedback
-from circuitwk.support.errors import NoAnswerError
 from circuitwk.support.frozen import Floats, Frozen
 
 if TYPE_CHECKING:
     from circuitwk.kinetics.steady_state.continuation import Branch
-    from circuitwk.linear.control.curves import FrequencyCurves, TimeCurves, Traces
-    from circuitwk.linear.control.reduction import ReducedSystem
     from circuitwk.linear.lna.stationary import Fluctuations
-
-DiagnosisKind = Literal[
-    "near_optimal", "too_weak", "too_strong", "too_slow", "wrong_shape", "positive", "no_feedback"
-]
 
 
 @dataclass(frozen=True)
@@ -38,15 +33,6 @@ class SteadyState(Frozen):
 
 def count_stable(states: Iterable[SteadyState]) -> int:
     return sum(bool(state.stable) for state in states)
-
-
-@dataclass(frozen=True)
-class Share(Frozen):
-    """The fraction of a variance that is due to one reaction or one noise term."""
-
-    source: str
-    kind: Literal["reaction", "noise"]
-    share: float
 
 
 @dataclass(frozen=True)
@@ -86,114 +72,11 @@ class LinearNoise(Frozen):
 
     def spectrum(self, name: str, omega: ArrayLike) -> Floats:
         """A species' power spectrum P(ω). Its variance is ∫ P dω / 2π over all real ω."""
-        return self._fluctuations.spectrum(name, _points(omega))
+        return self._fluctuations.spectrum(name, as_points(omega))
 
     def autocovariance(self, name: str, lag: ArrayLike) -> Floats:
         """⟨δx(t) δx(t + lag)⟩ of a species."""
-        return self._fluctuations.autocovariance(name, _points(lag))
-
-
-@dataclass(frozen=True)
-class Candidate(Frozen):
-    """Another species on a feedback loop, and the optimum with it as the mediator."""
-
-    mediator: str
-    fano_wk: float | None
-
-
-@dataclass(frozen=True)
-class Diagnosis(Frozen):
-    """What stands between the circuit and the optimum."""
-
-    kind: DiagnosisKind
-    gain_factor: float | None = None
-    """The factor on the effective G_rp, at all frequencies, that gives the least noise."""
-    fano_rescaled: float | None = None
-    """The Fano factor with that factor applied."""
-    lag_limited: bool = False
-    """True if the delay around the loop adds much of the noise."""
-    fano_without_delay: float | None = None
-    """The Fano factor at the best gain, if the loop's species followed their inputs at once."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Filter(Frozen):
-    """The feedback from the mediator to the target, seen as a Wiener-Kolmogorov filter."""
-
-    target: str
-    mediator: str | None
-    mediator_reason: str
-    """A sentence on why this is the mediator, or why there is none."""
-    fano_open_loop: float | None = None
-    """With the mediator held at its mean."""
-    fano: float | None = None
-    fano_wk: float | None = None
-    """The least that linear feedback from this mediator can reach, given its own noise."""
-    fano_lvp: float | None = None
-    """The bound of Lestas, Vinnicombe and Paulsson, which holds for nonlinear feedback too."""
-    burst_ratio: float | None = None
-    gain: float | None = None
-    gain_opt: float | None = None
-    reasons: Mapping[str, str]
-    """For each of the seven values above that is None, a sentence on why."""
-    diagnosis: Diagnosis | None = None
-    """None if there is no optimum to compare with, and in a study that is not thorough."""
-    weakest_links: tuple[Share, ...] = ()
-    """The signalling steps whose noise adds most to the optimum's variance, largest first."""
-    candidates: tuple[Candidate, ...] = ()
-    candidates_left_out: int = 0
-    _pair: ReducedSystem | None = None
-
-    @property
-    def has_curves(self) -> bool:
-        """Whether the methods below have an answer: the mediator must sense the target."""
-        return self._pair is not None
-
-    def frequencies(self) -> Floats:
-        """Angular frequencies that span the filter's time scales, for a logarithmic axis."""
-        return self._reduced().frequencies()
-
-    def times(self) -> Floats:
-        """Evenly spaced times over which H and H_opt die away."""
-        from circuitwk.linear.control.curves import default_times
-
-        return default_times(self._reduced())
-
-    def in_frequency(self, omega: ArrayLike | None = None) -> FrequencyCurves:
-        """Curves with the fields below, each an array whose first axis is `omega`.
-
-        `response` and `effective_noise` are 2 × 2 in the order (target, mediator): the four
-        G_eff, and the spectra and cross-spectrum of the effective noises. `signal`, `noise`,
-        `cross` and `output` are P_s, P_n, ⟨s n*⟩ and the target's spectrum. `h` and `h_opt`
-        are complex; `h_opt` is None without an optimum.
-        """
-        from circuitwk.linear.control.curves import in_frequency
-
-        points = self.frequencies() if omega is None else _points(omega)
-        return in_frequency(self._reduced(), points)
-
-    def in_time(self, time: ArrayLike | None = None) -> TimeCurves:
-        """The arrays `time`, `h` and `h_opt` (None without an optimum)."""
-        from circuitwk.linear.control.curves import in_time
-
-        return in_time(self._reduced(), self.times() if time is None else _points(time))
-
-    def traces(self, seed: int, duration: float | None = None, points: int = 1000) -> Traces:
-        """The arrays `time`, `signal` and `estimate`: one stationary run of the linear model.
-
-        The signal is the target's fluctuation in open loop, so `fano_open_loop` must exist.
-        """
-        from circuitwk.linear.control.curves import sample_traces
-
-        if self.fano_open_loop is None:
-            raise NoAnswerError(f"There is no signal to trace. {self.reasons['fano_open_loop']}")
-        return sample_traces(self._reduced(), seed, duration, points)
-
-    def _reduced(self) -> ReducedSystem:
-        if self._pair is None:
-            deaf = f"{self.mediator} does not respond to {self.target}."
-            raise NoAnswerError(f"There is no filter to draw. {self.reasons.get('fano_wk', deaf)}")
-        return self._pair
+        return self._fluctuations.autocovariance(name, as_points(lag))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -213,23 +96,42 @@ class SolverHints(Frozen):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LinearStudy(Frozen):
+class LinearFindings(Frozen):
+    """The keys of `analyze` that come from the linear theory, each declared here alone.
+
+    A study, an analysis and a row of a sweep inherit them. The defaults are those of a circuit
+    that could not be analysed.
+    """
+
+    steady_state: Mapping[str, float] | None = None
+    """The fixed point of the rate equations, which need not be the exact mean."""
+    stable: bool | None = None
+    steady_states: tuple[SteadyState, ...] = ()
+    """All that were found, in ascending order of their counts. `state=1` picks the first."""
+    obstacle: Obstacle | None = None
+    """Why `linear` is None, if it is."""
+    response: Mapping[str, Mapping[str, float]] | None = None
+    """The G-matrix: ∂(rate of change of row) / ∂(column), with zeros left out."""
+    linear: LinearNoise | None = None
+    filter: Filter | None = None
+    regulation: Regulation | None = None
+    """None if nothing regulates the target."""
+    graph: Feedback = field(default_factory=Feedback)
+    sensitivities: tuple[Sensitivity, ...] = ()
+    """Ranked by the size of their effect on the Fano factor."""
+    noise_means: Mapping[str, float] = field(default_factory=dict)
+    """The mean count of the hidden species behind each noise term."""
+
+
+def findings_of(source: LinearFindings) -> dict[str, Any]:
+    """Those keys with their values, as arguments for another class that inherits them."""
+    return {key.name: getattr(source, key.name) for key in fields(LinearFindings)}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LinearStudy(LinearFindings):
     """All that the linear theory says about a circuit."""
 
-    steady_state: Mapping[str, float] | None
-    stable: bool | None
-    steady_states: tuple[SteadyState, ...]
-    """All that were found, in ascending order of their counts. `state=1` picks the first."""
-    obstacle: Obstacle | None
-    response: Mapping[str, Mapping[str, float]] | None
-    """The G-matrix: ∂(rate of change of row) / ∂(column), with zeros left out."""
-    linear: LinearNoise | None
-    filter: Filter | None
-    graph: Feedback
-    sensitivities: tuple[Sensitivity, ...]
-    """Ranked by the size of their effect on the Fano factor."""
-    noise_means: Mapping[str, float]
-    """The mean count of the hidden species behind each noise term."""
     jumped: bool
     """True if the branch of steady states that a sweep was following has been left."""
     warnings: tuple[str, ...]
@@ -248,7 +150,3 @@ class LinearStudy(Frozen):
     def landscape(self) -> SolverHints:
         covariances = tuple(each.full_covariance() for each in self._fluctuations)
         return SolverHints(**{**vars(self._landscape), "covariances": covariances})
-
-
-def _points(values: ArrayLike) -> Floats:
-    return np.atleast_1d(np.asarray(values, dtype=float)).ravel()

@@ -50,15 +50,15 @@ class Conserved(Frozen):
 class Feedback(Frozen):
     """What the reaction graph shows."""
 
-    influences: tuple[Influence, ...]
+    influences: tuple[Influence, ...] = ()
     """A species' own removal is left out; its effect on its own production is not."""
-    loops: tuple[Loop, ...]
+    loops: tuple[Loop, ...] = ()
     """Feedback loops through the target, shortest first."""
-    more_loops: bool
+    more_loops: bool = False
     """True if further loops were found than are listed."""
-    conservation_laws: tuple[Conserved, ...]
-    cannot_affect_target: tuple[str, ...]
-    under_negative_feedback: tuple[str, ...]
+    conservation_laws: tuple[Conserved, ...] = ()
+    cannot_affect_target: tuple[str, ...] = ()
+    under_negative_feedback: tuple[str, ...] = ()
 
 
 def changed_by(reaction: Reaction) -> dict[str, int]:

@@ -13,8 +13,8 @@ from scipy.optimize import minimize_scalar
 
 from circuitwk.linalg.lyapunov import Lyapunov
 from circuitwk.linear.control.reduction import ReducedSystem, reached
+from circuitwk.linear.control.results import Diagnosis
 from circuitwk.linear.lna.stationary import among
-from circuitwk.linear.results import Diagnosis
 from circuitwk.support.frozen import Floats, Integers
 
 _NEAR = 1.1

@@ -9,13 +9,14 @@ from circuitwk.kinetics.steady_state.fixed_point import CANCELLED, FixedPoint
 from circuitwk.kinetics.steady_state.newton import solve
 from circuitwk.linear.control.diagnosis import diagnose
 from circuitwk.linear.control.lestas_bound import lvp_bound
-from circuitwk.linear.control.reduction import ReducedSystem
+from circuitwk.linear.control.reduction import ReducedSystem, reached
+from circuitwk.linear.control.results import Candidate, Filter
 from circuitwk.linear.control.signed_graph import SignedGraph, choose_mediator
-from circuitwk.linear.lna.decomposition import weakest_links
-from circuitwk.linear.lna.stationary import Fluctuations, among
-from circuitwk.linear.results import Candidate, Filter
+from circuitwk.linear.lna.decomposition import Share, ranked_shares
+from circuitwk.linear.lna.stationary import Fluctuations, among, embedded
 
 _FIGURES = ("fano_open_loop", "fano", "fano_wk", "fano_lvp", "burst_ratio", "gain", "gain_opt")
+_MOST_LINKS = 10
 _MOST_CANDIDATES = 12
 _CANDIDATE_WORK = 130_000
 """Candidates times the square of the number of species: each costs a Riccati equation."""
@@ -145,3 +146,24 @@ def _candidates(
         found.append(Candidate(name, best.variance / mean if best else None))
     found.sort(key=lambda candidate: np.inf if candidate.fano_wk is None else candidate.fano_wk)
     return {"candidates": tuple(found), "candidates_left_out": len(names) - len(found)}
+
+
+def weakest_links(point: FixedPoint, pair: ReducedSystem) -> tuple[Share, ...]:
+    """The shares of the optimum's variance that come from steps which carry the signal.
+
+    The estimator's error is driven by n_o - K n_p. Since K is optimal, a reaction's share is also
+    the elasticity of the optimum in that reaction's noise.
+    """
+    best, kinetics = pair.estimator, point.equations.kinetics
+    assert best is not None
+    others = len(best.gain)
+    mixing = np.column_stack([np.eye(others), -best.gain])
+    influence = mixing.T @ best.lyapunov.influence(np.eye(1, others)[0]) @ mixing
+    weights = embedded(influence, pair.species, kinetics.size)
+    parts = point.equations.noise_by_reaction(point.rates, weights)
+    if not (best.variance > 0 and pair.senses):
+        return ()
+    downstream = reached(pair.matrix[:-1, :-1].T, 0) - {0}
+    carrying = np.isin(kinetics.move_species, pair.species[[*downstream, -1]])
+    signalling = np.isin(np.arange(kinetics.reactions), kinetics.move_reaction[carrying])
+    return ranked_shares(point, parts * signalling / parts.sum())[:_MOST_LINKS]

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from circuitwk.linear.results import Filter, LinearNoise
+from circuitwk.linear.control.results import Filter
+from circuitwk.linear.results import LinearNoise
 from circuitwk.model.circuit import Circuit
 from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import TALL, Panel

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from circuitwk.linear.results import Sensitivity, Share
+from circuitwk.linear.lna.decomposition import Share
+from circuitwk.linear.results import Sensitivity
 from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import PANEL, Panel, Size
 from circuitwk.support.words import counted, percent

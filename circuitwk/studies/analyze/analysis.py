@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from circuitwk import linear
-from circuitwk.linear.results import LinearStudy
+from circuitwk.linear.results import LinearStudy, findings_of
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies import arguments, prepare
 from circuitwk.studies.analyze import crosscheck
@@ -75,17 +75,8 @@ def assemble(
         seed=exact.seed if exact else None,
         warnings=tuple(dict.fromkeys(warnings)),
         verdict=verdict(study, exact),
-        steady_state=study.steady_state,
-        stable=study.stable,
-        steady_states=study.steady_states,
-        obstacle=study.obstacle,
-        response=study.response,
+        **findings_of(study),
         symbolic_response=formulas,
-        linear=study.linear,
-        filter=study.filter,
-        graph=study.graph,
-        sensitivities=study.sensitivities,
-        noise_means=study.noise_means,
         exact=exact,
         comparison=comparison,
     )

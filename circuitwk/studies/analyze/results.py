@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from circuitwk.exact.results import Stationary
+from circuitwk.linear.results import LinearFindings
 from circuitwk.model.result import Result
 from circuitwk.support.frozen import Frozen, public_fields
-
-if TYPE_CHECKING:
-    from circuitwk.linear.results import Filter, LinearNoise, Obstacle, Sensitivity, SteadyState
-    from circuitwk.model.graph import Feedback
 
 
 @dataclass(frozen=True)
@@ -25,31 +22,16 @@ class Comparison(Frozen):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Analysis(Result):
+class Analysis(LinearFindings, Result):
     """A circuit's steady state, its noise, the optimum, and an exact check.
 
     Counts are molecules, rates are per time unit, and maps are keyed by species name.
     """
 
     verdict: str
-    steady_state: Mapping[str, float] | None
-    """The fixed point of the rate equations, which need not be the exact mean."""
-    stable: bool | None
-    steady_states: tuple[SteadyState, ...]
-    """All that were found. `analyze(circuit, state=1)` picks the first."""
-    obstacle: Obstacle | None
-    """Why `linear` is None, if it is."""
-    response: Mapping[str, Mapping[str, float]] | None
-    """The G-matrix: ∂(rate of change of row) / ∂(column), with zeros left out."""
-    symbolic_response: Mapping[str, Mapping[str, str]] | None
-    linear: LinearNoise | None
-    filter: Filter | None
-    graph: Feedback
-    sensitivities: tuple[Sensitivity, ...]
-    noise_means: Mapping[str, float]
-    """The mean count of the hidden species behind each noise term."""
-    exact: Stationary | None
-    comparison: Comparison | None
+    symbolic_response: Mapping[str, Mapping[str, str]] | None = None
+    exact: Stationary | None = None
+    comparison: Comparison | None = None
     """None if no exact check was asked for."""
 
     def to_dict(self) -> dict[str, Any]:

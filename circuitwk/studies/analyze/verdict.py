@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 
 from circuitwk.exact.results import Stationary
-from circuitwk.linear.results import Diagnosis, Filter, LinearStudy, count_stable
+from circuitwk.linear.control.results import Diagnosis, Filter
+from circuitwk.linear.results import LinearStudy, count_stable
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import species_in

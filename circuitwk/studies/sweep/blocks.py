@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 from circuitwk import linear
 from circuitwk.linear.results import LinearStudy
-from circuitwk.model.graph import Feedback
 from circuitwk.studies.analyze import crosscheck
 from circuitwk.studies.analyze.analysis import assemble
 from circuitwk.studies.analyze.crosscheck import Attempt
@@ -31,14 +30,6 @@ Anchor = Mapping[str, float] | None
 _ANCHOR_DIGITS = 7
 _NOTHING = 1e-20
 """Counts below this are rounding errors, which a guess could not match."""
-_NO_FEEDBACK = Feedback(
-    influences=(),
-    loops=(),
-    more_loops=False,
-    conservation_laws=(),
-    cannot_affect_target=(),
-    under_negative_feedback=(),
-)
 
 
 @dataclass(frozen=True)
@@ -186,23 +177,5 @@ def _judge(plan: Plan, study: LinearStudy, attempt: Attempt | None) -> tuple[Sta
 def _failed(plan: Plan, point: int, reason: str) -> Row:
     """The row of a point at which there is no circuit, or no analysis of it."""
     at = plan.at(point)
-    return Row(
-        _circuit=replace(plan.circuit, parameters=at),
-        at=at,
-        status="failed",
-        reason=reason,
-        verdict=reason,
-        steady_state=None,
-        stable=None,
-        steady_states=(),
-        obstacle=None,
-        response=None,
-        symbolic_response=None,
-        linear=None,
-        filter=None,
-        graph=_NO_FEEDBACK,
-        sensitivities=(),
-        noise_means={},
-        exact=None,
-        comparison=None,
-    )
+    circuit = replace(plan.circuit, parameters=at)
+    return Row(_circuit=circuit, at=at, status="failed", reason=reason, verdict=reason)
