@@ -13,6 +13,16 @@ from circuitwk.support.files import check_output
 Out = Annotated[
     str | None, typer.Option(metavar="PATH", help="Save the result as .csv, .npz or .json.")
 ]
+Times = Annotated[
+    str | None, typer.Option(metavar="LIST", help="Output times, in place of --until: 0,1,2,5.")
+]
+Start = Annotated[
+    str | None,
+    options.choice("declared|stationary", "Where a time course begins. [default: declared]"),
+]
+Distributions = Annotated[
+    bool, typer.Option("--distributions", help="Add the distribution of each species.")
+]
 
 
 @options.takes_circuit
@@ -20,6 +30,8 @@ def simulate(
     given: options.CircuitOptions,
     until: options.Until = None,
     points: options.Points = None,
+    times: Times = None,
+    start: Start = None,
     runs: Annotated[int | None, options.count("--runs", "Runs to average. [default: 1]")] = None,
     trajectories: Annotated[
         bool, typer.Option("--trajectories", help="Keep every run, for --out and --plot.")
@@ -34,9 +46,7 @@ def simulate(
         float | None,
         typer.Option(metavar="X", help="Stop at this relative error of the Fano factor."),
     ] = None,
-    distributions: Annotated[
-        bool, typer.Option("--distributions", help="Add stationary histograms.")
-    ] = False,
+    distributions: Distributions = False,
     correlation: Annotated[
         bool, typer.Option("--correlation", help="Add stationary autocovariances and spectra.")
     ] = False,
@@ -58,6 +68,8 @@ def simulate(
     mode: dict[str, Any] = {
         "until": until,
         "points": points,
+        "times": times,
+        "start": start,
         "runs": runs,
         "trajectories": trajectories,
         "stationary": stationary,
@@ -77,8 +89,15 @@ def solve(
     given: options.CircuitOptions,
     until: options.Until = None,
     points: options.Points = None,
+    times: Times = None,
+    start: Start = None,
+    distributions: Distributions = False,
+    method: Annotated[
+        str,
+        options.choice("cme|lna", "The master equation, or the linear noise approximation."),
+    ] = "cme",
     tolerance: Annotated[
-        float | None, typer.Option(metavar="X", help="The truncation error to aim below.")
+        float | None, typer.Option(metavar="X", help="The error to aim below.")
     ] = None,
     out: Out = None,
     joint: Annotated[
@@ -93,14 +112,23 @@ def solve(
     Example:
       circuitwk solve tetr --out distribution.csv
       circuitwk solve tetr --until 2 --points 21
+      circuitwk solve tetr --until 2 --method lna
     """
     _check_outputs(out, plot)
-    if joint and (out is None or until is not None):
+    if joint and (out is None or until is not None or times is not None):
         raise InputError(
             "--joint chooses what --out saves of a stationary solution.",
-            remedy="Give --out FILE.csv and no --until, or leave --joint out.",
+            remedy="Give --out FILE.csv and no --until or --times, or leave --joint out.",
         )
-    mode: dict[str, Any] = {"until": until, "points": points, "tolerance": tolerance}
+    mode: dict[str, Any] = {
+        "until": until,
+        "points": points,
+        "times": times,
+        "start": start,
+        "distributions": distributions,
+        "method": method,
+        "tolerance": tolerance,
+    }
     with showing_progress():
         result = cw.solve(given.read(), **mode)
     _finish(result, as_json, out, plot, joint)

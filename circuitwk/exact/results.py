@@ -8,7 +8,7 @@ from typing import Literal
 from circuitwk.model.result import Result
 from circuitwk.support.frozen import Floats, Frozen, Integers
 
-Method = Literal["ssa", "cme"]
+Method = Literal["ssa", "cme", "lna"]
 
 MOST_COVARIANCES = 30
 """The names that `Stationary.covariance` lists at most."""
@@ -23,7 +23,7 @@ def by_pair(names: Sequence[str], matrix: Floats) -> dict[str, dict[str, float]]
 
 @dataclass(frozen=True, eq=False)
 class Marginal(Frozen):
-    """The stationary probability of each count of one species.
+    """The probability of each count of one species.
 
     Where a simulation had to bin a wide range, `count` holds the lowest count of each bin.
     """
@@ -163,17 +163,41 @@ class Stationary(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TimeCourse(Result):
-    """The mean and standard deviation of each species and `let` name over time."""
+    """The mean and standard deviation of each species and `let` name over time.
+
+    Attributes
+    ----------
+    method : {"ssa", "cme", "lna"}
+        Gillespie simulation, the master equation, or the linear noise approximation.
+    time : ndarray
+        The output times, in the circuit's time unit.
+    mean, sd : mapping of str to ndarray
+        A value for each time, just after any event at that time.
+    start : {"declared", "stationary"}
+        Whether the course began at the declared counts or in the stationary distribution.
+    runs, steps : int or None
+        For "ssa": the runs, and their firings in all.
+    states : int or None
+        For "cme": the most states that were held at once.
+    error_bound : ndarray or None
+        For "cme": at each time, the summed error of all the probabilities is at most this.
+    error_is_estimate : bool
+        True if part of `error_bound` is an estimate, so that it is no strict bound.
+    distributions : mapping of str to tuple of Marginal
+        If they were asked for, each species' distribution at each time.
+    """
 
     method: Method
     time: Floats
     mean: Mapping[str, Floats]
     sd: Mapping[str, Floats]
+    start: Literal["declared", "stationary"] = "declared"
     runs: int | None = None
     steps: int | None = None
     states: int | None = None
     error_bound: Floats | None = None
-    """For "cme": at each time, a bound on the summed error of all the probabilities."""
+    error_is_estimate: bool = False
+    distributions: Mapping[str, tuple[Marginal, ...]] = field(default_factory=dict)
     _trajectories: Mapping[str, Floats] | None = None
 
     @property

@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from circuitwk.exact.results import Stationary, TimeCourse
+from circuitwk.exact.results import Marginal, Stationary, TimeCourse
 from circuitwk.model.result import header
 from circuitwk.support.errors import InputError
 from circuitwk.support.files import csv_text
+from circuitwk.support.frozen import Floats, Integers
 
 Rows = Iterator[Sequence[Any]]
 
 
 def write_csv(result: Stationary | TimeCourse, path: Path, *, joint: bool = False) -> None:
     if isinstance(result, TimeCourse):
-        rows = _summary(result) if result.trajectories is None else _trajectories(result)
+        rows = _distributions(result) if result.distributions else _summary(result)
+        if result.trajectories is not None:
+            rows = _trajectories(result)
     else:
         rows = _joint(result) if joint else _marginals(result)
     with path.open("w", encoding="utf-8", newline="") as file:
@@ -39,7 +42,11 @@ def write_npz(result: Stationary | TimeCourse, path: Path) -> None:
         if result.trajectories is not None:
             arrays["trajectories"] = [result.trajectories[name] for name in names]
         if result.error_bound is not None:
-            arrays["error_bound"] = result.error_bound
+            arrays.update(
+                error_bound=result.error_bound, error_is_estimate=result.error_is_estimate
+            )
+        for name, marginals in result.distributions.items():
+            arrays[f"count.{name}"], arrays[f"probability.{name}"] = on_common_counts(marginals)
     else:
         arrays["variance"] = [result.variance[name] for name in names]
         for name, marginal in result.marginals.items():
@@ -54,6 +61,15 @@ def write_npz(result: Stationary | TimeCourse, path: Path) -> None:
                 arrays[f"spectrum.{name}"] = found.spectrum[name]
     with path.open("wb") as file:
         np.savez_compressed(file, **arrays)
+
+
+def on_common_counts(marginals: Sequence[Marginal]) -> tuple[Integers, Floats]:
+    """Every count that some distribution lists, and a row of probabilities for each."""
+    counts = np.unique(np.concatenate([marginal.count for marginal in marginals]))
+    table = np.zeros((len(marginals), len(counts)))
+    for row, marginal in zip(table, marginals, strict=True):
+        row[np.searchsorted(counts, marginal.count)] = marginal.probability
+    return counts, table
 
 
 def _summary(course: TimeCourse) -> Rows:
@@ -74,6 +90,19 @@ def _trajectories(course: TimeCourse) -> Rows:
                 yield run + 1, time, label, _cell(value)
 
 
+def _distributions(course: TimeCourse) -> Rows:
+    yield "time", "name", "count", "probability", "bin_width"
+    for name, marginals in course.distributions.items():
+        for time, marginal in zip(course.time.tolist(), marginals, strict=True):
+            yield from ((time, *row) for row in _bins(name, marginal))
+
+
+def _bins(name: str, marginal: Marginal) -> Rows:
+    label = csv_text(name)
+    for count, chance in zip(marginal.count.tolist(), marginal.probability.tolist(), strict=True):
+        yield label, count, chance, marginal.bin_width
+
+
 def _marginals(result: Stationary) -> Rows:
     if not result.marginals:
         raise InputError(
@@ -82,10 +111,7 @@ def _marginals(result: Stationary) -> Rows:
         )
     yield "name", "count", "probability", "bin_width"
     for name, marginal in result.marginals.items():
-        for count, chance in zip(
-            marginal.count.tolist(), marginal.probability.tolist(), strict=True
-        ):
-            yield csv_text(name), count, chance, marginal.bin_width
+        yield from _bins(name, marginal)
 
 
 def _joint(result: Stationary) -> Rows:

@@ -3,8 +3,9 @@
 import math
 import numbers
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from circuitwk.support.frozen import Floats
 
 DEFAULT_POINTS = 101
 MOST_POINTS = 1_000_000
+_LIST_TIMES = "List increasing times from 0 on, such as 0,1,2,5."
+
+Times = Iterable[float | str] | str
 
 
 def runnable(circuit: Any) -> Circuit:
@@ -67,6 +71,44 @@ def unused(mode: str, **given: Any) -> None:
 def seed_or_new(seed: Any) -> int:
     """The user's seed, or a new one that is short enough to type again."""
     return secrets.randbelow(2**31) if seed is None else whole("seed", seed, least=0)
+
+
+def output_times(
+    circuit: Circuit, until: float | str | None, points: int | None, times: Times | None
+) -> Floats | None:
+    """The times of a course, from `until` and `points` or from `times`. None if there is none."""
+    if times is None:
+        return None if until is None else time_grid(circuit, until, points)
+    unused("a list of times", until=until, points=points)
+    given: Any = times.split(",") if isinstance(times, str) else times
+    if not isinstance(given, Iterable):
+        given = [given]
+    found = [_time(circuit, each) for each in islice(given, MOST_POINTS + 1)]
+    if len(found) > MOST_POINTS:
+        raise LimitError(
+            f"There are more output times than the limit of {MOST_POINTS:,}.",
+            remedy="Ask for fewer; their number does not affect accuracy.",
+        )
+    if max(found, default=0) == 0:
+        raise InputError("'times' needs a time later than 0.", remedy=_LIST_TIMES)
+    for earlier, later in pairwise(found):
+        if later <= earlier:
+            raise InputError(
+                f"'times' must increase, but {later:g} follows {earlier:g}.", remedy=_LIST_TIMES
+            )
+    return np.array(found)
+
+
+def _time(circuit: Circuit, given: Any) -> float:
+    time = read_time(circuit, given.strip()) if isinstance(given, str) and given.strip() else given
+    if isinstance(time, bool) or not (isinstance(time, numbers.Real) and 0 <= time < math.inf):
+        raise InputError(f"'times' cannot hold {given!r}.", remedy=_LIST_TIMES)
+    return float(time)
+
+
+def starts_stationary(start: str | None) -> bool:
+    one_of("start", "declared" if start is None else start, ("declared", "stationary"))
+    return start == "stationary"
 
 
 def time_grid(circuit: Circuit, until: float | str, points: int | None) -> Floats:

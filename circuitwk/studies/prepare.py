@@ -61,6 +61,11 @@ def for_long_run(landscape: SolverHints) -> tuple[Circuit, Hints]:
     return circuit, hints_from(landscape)
 
 
+def stationary_start(circuit: Circuit) -> tuple[Circuit, Hints]:
+    """The circuit whose long run is the stationary start of this one, and its hints."""
+    return for_long_run(linear.locate(circuit))
+
+
 def hints_from(landscape: SolverHints) -> Hints:
     return Hints(
         landscape.stable_states, landscape.covariances, landscape.relaxation_time, landscape.extent

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import circuitwk as cw
@@ -18,6 +19,15 @@ DECAY = "time_unit [h]\nspecies X = 3\nX -> @ X"
         (cw.simulate, {"until": 1, "points": 1}, "2 or more"),
         (cw.simulate, {"until": 1, "steps": 100}, "no meaning for a time course"),
         (cw.simulate, {"stationary": True, "precision": 5}, "between 0 and 1"),
+        (cw.simulate, {"times": [1], "until": 2}, "no meaning for a list of times"),
+        (cw.simulate, {"stationary": True, "start": "stationary"}, "no meaning for a stationary"),
+        (cw.solve, {"times": [0, 2, 2]}, "must increase, but 2 follows 2"),
+        (cw.solve, {"times": "0,,1"}, "cannot hold ''"),
+        (cw.solve, {"times": [-1, 1]}, "cannot hold -1"),
+        (cw.solve, {"times": []}, "later than 0"),
+        (cw.solve, {"until": 1, "start": "steady"}, "'start' cannot be"),
+        (cw.solve, {"method": "lna"}, "use `analyze`"),
+        (cw.solve, {"until": 1, "method": "lna", "distributions": True}, "no meaning"),
         (cw.solve, {"points": 5}, "no meaning for a stationary"),
         (cw.solve, {"tolerance": 0}, "between 0 and 1"),
         (cw.generate, {"solver": "ode"}, "ssa, cme"),
@@ -35,6 +45,12 @@ def test_a_name_is_not_a_circuit():
 
 def test_no_grid_point_is_lost_or_blurred():
     assert cw.solve(cw.parse(DECAY), until=0.3, points=4).time.tolist() == [0, 0.1, 0.2, 0.3]
+
+
+def test_listed_times_may_have_units_and_need_not_hold_zero():
+    found = cw.solve(cw.parse(DECAY), times="30 min, 2")
+    assert found.time == pytest.approx([0.5, 2])
+    assert found.mean["X"] == pytest.approx(3 * np.exp(-found.time))
 
 
 def test_an_end_time_may_have_a_unit():

@@ -7,12 +7,13 @@ import numpy as np
 from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.circuit import Circuit
 from circuitwk.report.content.circuit import time_unit
-from circuitwk.report.document import Document, Table, document, section, table
+from circuitwk.report.document import Document, Section, Table, document, section, table
 from circuitwk.support.words import UNDEFINED, counted, short, significant
 
 _TIMES_SHOWN = 11
 _NAMES_SHOWN = 12
 _LINE_WIDTH = 76
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 def roles_first(circuit: Circuit, names: Iterable[str]) -> list[str]:
@@ -95,16 +96,44 @@ def describe_course(course: TimeCourse) -> Document:
             *tables,
             f"This is a sample of {whole}; --out or --json gives all." if shortened else None,
         ),
+        _course_distribution(course, picks),
+    )
+
+
+def _course_distribution(course: TimeCourse, picks: list[int]) -> Section | None:
+    """The quantiles of the leading species that varies."""
+    names = roles_first(course.circuit, course.distributions)
+    if not names:
+        return None
+    name = max(names, key=lambda name: name == course.circuit.target or course.sd[name].max() > 1)
+    rows = []
+    for k in picks:
+        marginal = course.distributions[name][k]
+        total = np.cumsum(marginal.probability)
+        counts = marginal.count[np.searchsorted(total, np.array(_QUANTILES) * total[-1])]
+        rows.append((short(course.time[k]), *(f"{count:,}" for count in counts)))
+    return section(
+        f"Quantiles of {name}",
+        table(("Time", *(f"{share:.0%}" for share in _QUANTILES)), rows, "r"),
+        "--plot, --out or --json gives the whole distributions.",
     )
 
 
 def _course_provenance(course: TimeCourse) -> str:
     span = f"to {short(course.time[-1])}"
     span = f"{span} {time_unit(course.circuit)}" if course.circuit.time_unit else span
+    if course.start == "stationary":
+        span = f"from the stationary distribution {span}"
+    if course.method == "lna":
+        return (
+            f"Linear noise approximation {span}. The means follow the rate equations, and the "
+            "spreads are those of small fluctuations around them."
+        )
     if course.error_bound is not None:
+        limit = "an estimated" if course.error_is_estimate else "at most"
         return (
             f"Master equation {span}, on {counted(course.states or 0, 'state')}. The errors of all "
-            f"probabilities sum to at most {significant(float(course.error_bound.max()), 2)}."
+            f"probabilities sum to {limit} {significant(float(course.error_bound.max()), 2)}."
         )
     return (
         f"Gillespie simulation {span}: {counted(course.runs or 0, 'run')}, "

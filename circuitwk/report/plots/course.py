@@ -1,18 +1,24 @@
 """Time courses: a single run, or the mean and spread of many."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from circuitwk.exact.results import TimeCourse
+from circuitwk.exact.results import Marginal, TimeCourse
 from circuitwk.report.content import describe
 from circuitwk.report.content.exact import roles_first
 from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import Panel, sheet
-from circuitwk.support.words import counted
+from circuitwk.report.plots.stationary import bulk
+from circuitwk.support.frozen import Floats
+from circuitwk.support.words import counted, short
 
 _MOST_PANELS = 9
+_MOST_DISTRIBUTIONS = 3
+_MOST_BINS = 150
 _MOST_RUNS = 3
 _FEW_POINTS = 12
 _MOST_VECTOR_POINTS = 2000
@@ -29,7 +35,50 @@ def plot(course: TimeCourse) -> style.Picture:
     if len(names) > _MOST_PANELS:
         lead += f" These are {_MOST_PANELS} of {len(names):,} quantities."
     panels = [_panel(course, name, name == names[0]) for name in names[:_MOST_PANELS]]
-    return sheet(course, lead, panels)
+    varying = [name for name in names if name in course.distributions and course.sd[name].any()]
+    varying.sort(key=lambda name: name != course.circuit.target and course.sd[name].max() <= 1)
+    return sheet(course, lead, panels + [_spread(course, n) for n in varying[:_MOST_DISTRIBUTIONS]])
+
+
+def _spread(course: TimeCourse, name: str) -> Panel:
+    """The distributions of one species: a curve for each of a few times, or else a heat map."""
+    edges, heights = _binned(course.distributions[name])
+    time, amount = course.time, f"{style.plain(name)} (molecules)"
+    # A start at one count would dwarf all that follows.
+    peaks = heights.max(axis=1)
+    top = min(peaks.max(), 2.5 * float(np.median(peaks)))
+
+    def draw(axes: Axes) -> None:
+        if len(time) <= len(style.SERIES):
+            unit = course.circuit.time_unit or ""
+            for when, height, colour in zip(time, heights, style.SERIES, strict=False):
+                label = style.literal(f"{short(when)} {unit}".strip())
+                axes.stairs(height, edges, color=colour, linewidth=1.4, label=label)
+            axes.set(xlabel=amount, ylabel="Probability", ylim=(0, 1.1 * top))
+            axes.legend(title="Time")
+            style.whole_numbers(axes.xaxis)
+            return
+        borders = np.concatenate([time[:1], (time[1:] + time[:-1]) / 2, time[-1:]])
+        mesh = axes.pcolormesh(
+            borders, edges, heights.T, cmap="Blues", vmin=0, vmax=top, rasterized=True
+        )
+        extend = "max" if top < peaks.max() else "neither"
+        axes.figure.colorbar(mesh, ax=axes, label="Probability", extend=extend)
+        axes.set(xlabel=style.time_label(course.circuit), ylabel=amount)
+        style.whole_numbers(axes.yaxis)
+
+    return Panel(f"Distribution of {style.clipped(name, 18)}", draw)
+
+
+def _binned(marginals: Sequence[Marginal]) -> tuple[Floats, Floats]:
+    """Common bins, less the far tails, and the mean probability of a count in each."""
+    ends = np.array([bulk(each.count, each.probability) for each in marginals])
+    low, high = ends.min(), ends.max()
+    step = max(each.bin_width for each in marginals)
+    width = step * math.ceil((high - low + step) / (step * _MOST_BINS))
+    edges = low - 0.5 + width * np.arange((high - low) // width + 2)
+    masses = [np.histogram(each.count, edges, weights=each.probability)[0] for each in marginals]
+    return edges, np.array(masses) / width
 
 
 def _panel(course: TimeCourse, name: str, with_legend: bool) -> Panel:

@@ -119,7 +119,7 @@ def distribution(result: Stationary, name: str, theory: Theory | None) -> Panel:
     return Panel(f"Distribution of {style.clipped(name, 18)}", draw, caption)
 
 
-def _bulk(count: Integers, probability: Floats) -> tuple[int, int]:
+def bulk(count: Integers, probability: Floats) -> tuple[int, int]:
     """The lowest and highest count, leaving out tails that would not show."""
     order = np.argsort(count)
     total = np.cumsum(probability[order])
@@ -133,7 +133,7 @@ def _histogram(marginal: Marginal) -> tuple[Floats, Floats, int]:
     The step is above 1 for a species that only ever changes by several molecules at once.
     """
     count, probability = marginal.count, marginal.probability
-    low, high = _bulk(count, probability)
+    low, high = bulk(count, probability)
     step = max(int(np.gcd.reduce(count[probability > 0] - low)), marginal.bin_width)
     spacing = step if marginal.bin_width == 1 else 1
     width = step * math.ceil((high - low + step) / (step * _MOST_BINS))
@@ -153,7 +153,7 @@ def _joint(circuit: Circuit, joint: Joint) -> list[Panel]:
         counts = [columns[name] for name in names]
         edges, area = [], 1
         for count in counts:
-            low, high = _bulk(count, joint.probability)
+            low, high = bulk(count, joint.probability)
             width = math.ceil((high - low + 1) / _MOST_BINS)
             edges.append(np.arange(low - 0.5, high + width, width))
             area *= width

@@ -10,7 +10,7 @@ import numpy as np
 from circuitwk.exact.explosion import explodes, exploding_species
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.master.moments import moments, observe, reported, undefined_warnings
-from circuitwk.exact.master.statespace.chain import Chain, make_chain, poisson_law
+from circuitwk.exact.master.statespace.chain import Chain, make_chain
 from circuitwk.exact.master.statespace.region import hull
 from circuitwk.exact.master.statespace.rows import distinct, totals
 from circuitwk.exact.master.statespace.size import (
@@ -21,13 +21,23 @@ from circuitwk.exact.master.statespace.size import (
     too_large,
 )
 from circuitwk.exact.master.transient.events import Events
+from circuitwk.exact.master.transient.start import Start, declared_start, stationary_start
 from circuitwk.exact.master.transient.uniformisation import Propagator, Step, make_propagator
-from circuitwk.exact.results import TimeCourse
+from circuitwk.exact.results import Marginal, TimeCourse
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.features import Backend
 from circuitwk.support import progress
 from circuitwk.support.errors import LimitError
 from circuitwk.support.frozen import Floats, Integers
 
+COURSE_BACKEND = Backend(
+    "The master equation",
+    handles=("burst", "noise term", "event", "delay in steps"),
+    remedies={
+        "fixed delay": "Give the delay in steps, as in `after 5, steps 4`, or use `simulate`.",
+        "cell cycle": "Use `simulate` instead.",
+    },
+)
 MOST_WORK = 1e12
 """Transitions times steps."""
 _TRIAL_WORK = 2e9
@@ -44,6 +54,8 @@ def solve_course(
     times: Floats,
     tolerance: float = DEFAULT_TOLERANCE,
     max_states: int | None = None,
+    start: tuple[Circuit, Hints] | None = None,
+    distributions: bool = False,
 ) -> TimeCourse:
     """Means and spreads at these increasing times, just after any event at the same time.
 
@@ -54,12 +66,16 @@ def solve_course(
     settles = hints.relaxation_time is not None and times[-1] > hints.relaxation_time
     if settles and hints.stable_states and not circuit._network.events:
         check_size(chain, first_guess(chain, hints, tolerance), most)
-    course = _Course(chain, times, tolerance, most)
+    first = None if start is None else stationary_start(*start, 0.01 * tolerance, most)
+    course = _Course(chain, times, tolerance, most, first)
+    marginals: dict[str, list[Marginal]] = {name: [] for name in circuit.species if distributions}
     means, variances, bounds = [], [], []
     for time, probability in course.run():
         occupied = probability > 0
         table = observe(course.chain, course.states[occupied], time)
         mean, variance = moments(table, probability[occupied] / probability.sum(), tolerance)
+        for column, each in enumerate(marginals.values()):
+            each.append(marginal(course.states[occupied, column], probability[occupied]))
         means.append(mean)
         variances.append(variance)
         bounds.append(min(course.error, 2.0))
@@ -85,6 +101,8 @@ def solve_course(
         sd={name: sd[row] for name, row in rows.items()},
         states=course.largest,
         error_bound=np.array(bounds),
+        error_is_estimate=start is not None,
+        distributions={name: tuple(each) for name, each in marginals.items()},
     )
 
 
@@ -96,12 +114,14 @@ class _Course:
     the whole course. The rest is for rounding.
     """
 
-    def __init__(self, chain: Chain, times: Floats, tolerance: float, most: int) -> None:
+    def __init__(
+        self, chain: Chain, times: Floats, tolerance: float, most: int, start: Start | None = None
+    ) -> None:
         self.chain, self.end, self.tolerance, self.most = chain, float(times[-1]), tolerance, most
         self._pending: deque[float] = deque(times.tolist())
         self.events = Events(chain.circuit)
-        self.states, self.probability = _start(chain, 0.01 * tolerance, most)
-        self.error = max(0.0, 1 - float(self.probability.sum()))
+        start = start or declared_start(chain, 0.01 * tolerance, most)
+        self.states, self.probability, self.error = start
         self.time = self._dropped = self._faulty = self._work = 0.0
         self._next_look = _TRIAL_WORK / 8
         self.largest = len(self.states)
@@ -235,16 +255,7 @@ class _Course:
             raise explodes(name, centre[species], f" on average by time {self.time:.4g}")
 
 
-def _start(chain: Chain, loss: float, most: int) -> tuple[Integers, Floats]:
-    """The starting counts, with each noise source drawn from its stationary law."""
-    states, probability = chain.start()[None], np.ones(1)
-    for source in chain.network.noise:
-        if len(states) * math.sqrt(chain.values[source.mean]) * 10 > most:
-            raise too_large(f"more states for the noise term '{source.name}'", most)
-        counts, chances = poisson_law(chain.values[source.mean])
-        states = np.repeat(states, len(counts), axis=0)
-        states[:, chain.network.index[source.name]] = np.tile(counts, len(probability))
-        probability = np.outer(probability, chances).ravel()
-        kept = probability > loss / len(probability) / len(chain.network.noise)
-        states, probability = states[kept], probability[kept]
-    return states, probability
+def marginal(counts: Integers, probability: Floats) -> Marginal:
+    lowest = counts.min()
+    summed = totals(counts - lowest, probability)
+    return Marginal(lowest + np.arange(len(summed)), summed)
