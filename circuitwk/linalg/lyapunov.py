@@ -49,7 +49,7 @@ class Lyapunov:
         outer = self._scale[:, None] * self._scale
         return self._refined(self._scaled, self._form, self._basis, noise / outer) * outer
 
-    def influence(self, row: Floats) -> Floats:
+    def adjoint(self, row: Floats) -> Floats:
         """Λ such that the variance of row · x is Σ Λ · noise, whatever the noise."""
         outer = self._scale[:, None] * self._scale
         form, basis = self._form.T[::-1, ::-1].copy(), self._basis[:, ::-1].copy()

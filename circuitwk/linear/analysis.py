@@ -9,7 +9,12 @@ from circuitwk.kinetics.steady_state import calibration
 from circuitwk.kinetics.steady_state.continuation import branch_of, resume
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.kinetics.steady_state.obstacles import rate_of
-from circuitwk.kinetics.steady_state.search import SteadyStateSearch, pick, region_of, survey
+from circuitwk.kinetics.steady_state.search import (
+    SteadyStateSearch,
+    compatibility_class,
+    find_steady_states,
+    pick,
+)
 from circuitwk.linear.control import signed_graph
 from circuitwk.linear.control.wiener_filter import describe_filter
 from circuitwk.linear.lna.decomposition import variance_shares
@@ -53,17 +58,19 @@ def study(
     target, mediator = circuit.target, circuit.mediator
     if thorough:
         report("Finding steady states")
-    region = region_of(circuit)
+    region = compatibility_class(circuit)
     if near is not None and near._branch is not None:
         found = resume(circuit, region, near._branch)
     else:
-        found = survey(circuit, region, searching=thorough or state is not None, start=region.start)
+        found = find_steady_states(
+            circuit, region, searching=thorough or state is not None, start=region.start
+        )
         if state is not None:
             pick(found, state)
     branch = branch_of(found.point) if found.point else None
     landscape, spreads = _landscape(circuit, found)
     circuit, point, network = landscape.circuit, found.point, circuit._network
-    slopes = point.slopes if point else signed_graph.typical_slopes(region, found.extent)
+    slopes = point.rate_derivatives if point else signed_graph.typical_slopes(region, found.extent)
     wires = signed_graph.wiring(region.equations.kinetics, slopes, target)
 
     noise, described = None, None
@@ -108,10 +115,10 @@ def study(
 def locate(circuit: Circuit) -> SolverHints:
     """Where the rate equations go, as hints for an exact solver. There may be none."""
     try:
-        region = region_of(circuit)
+        region = compatibility_class(circuit)
     except LimitError:
         return SolverHints(circuit=circuit)
-    found = survey(circuit, region, searching=True, start=region.start)
+    found = find_steady_states(circuit, region, searching=True, start=region.start)
     landscape, spreads = _landscape(circuit, found)
     return replace(landscape, covariances=tuple(each.full_covariance() for each in spreads))
 
@@ -121,8 +128,8 @@ def calibrate(circuit: Circuit) -> Circuit:
     """Give each `strength` noise source its mean, from the production at the steady state."""
     if circuit._calibrated:
         return circuit
-    region = region_of(circuit)
-    found = survey(circuit, region, searching=False, start=region.start)
+    region = compatibility_class(circuit)
+    found = find_steady_states(circuit, region, searching=False, start=region.start)
     if found.point is None or found.point.character == "bad_rate":
         source = next(source for source in circuit._network.noise if source.strength is not None)
         why = f" {found.obstacle.explanation}" if found.obstacle else ""

@@ -29,7 +29,7 @@ def test_slopes_match_differences(circuit_of, law, counts):
 
     expected = [(value(x + step) - value(x - step)) / 2e-6 for step in 1e-6 * np.eye(2)]
     equations = Equations.of(circuit)
-    found = equations.matrix(equations.terms(equations.slopes(x)))[0]
+    found = equations.matrix(equations.terms(equations.rate_derivatives(x)))[0]
     assert found == pytest.approx(expected, rel=1e-6, abs=1e-8)
 
     formulas = linear.symbolic_response(circuit)["x"]
@@ -53,7 +53,7 @@ def test_slopes_match_differences(circuit_of, law, counts):
 def test_slopes_at_zero(circuit_of, law, slope):
     equations = Equations.of(circuit_of(f"species x; -> x @ {law}"))
     with np.errstate(all="ignore"):
-        assert equations.slopes(np.zeros(1)).sum() == pytest.approx(slope, abs=1e-12)
+        assert equations.rate_derivatives(np.zeros(1)).sum() == pytest.approx(slope, abs=1e-12)
 
 
 def test_formulas_use_the_users_names_and_hide_noise_terms(circuit_of):

@@ -1,7 +1,7 @@
 """Exact derivatives of anonymous expressions, by SymPy.
 
 SymPy sees only names made by `model.shapes`, and rearranges only sums and products. Every other
-operation is opaque to it and has its slopes given here, in forms that stay right at a count of
+operation is opaque to it and has its derivatives given here, in forms that stay right at a count of
 zero and do not overflow.
 """
 
@@ -21,6 +21,7 @@ from circuitwk.model.expression import (
     Expr,
     Number,
     Param,
+    Phase,
     Time,
     add,
     call,
@@ -31,15 +32,15 @@ _WIDEST_SUM = 8
 _LONGEST_EXPANDED = 24
 
 
-def hill_slope(x: Any, half: Any, n: Any) -> Any:
-    """The slope of `activate` in x: the one operation that only derivatives use."""
+def hill_derivative(x: Any, half: Any, n: Any) -> Any:
+    """The derivative of `activate` in x: the one operation that only derivatives use."""
     off = repress(x, half, n)
     below = n / half * np.power(x / half, n - 1) * off * off
     return np.where(x < half, below, n / x * activate(x, half, n) * off)
 
 
-def hill_slope_written_out(x: Expr, half: Expr, n: Expr) -> Expr:
-    """`hill_slope` in the operations of the circuit language."""
+def hill_derivative_written_out(x: Expr, half: Expr, n: Expr) -> Expr:
+    """`hill_derivative` in the operations of the circuit language."""
     less = Number(n.value - 1) if isinstance(n, Number) else add(n, call("neg", ONE))
     top = mul(n, _power(half, n), _power(x, less))
     return call("div", top, _power(add(_power(half, n), _power(x, n)), Number(2.0)))
@@ -64,8 +65,8 @@ def _op(name: str, *args: Any) -> Any:
 def _hill(x: Any, half: Any, n: Any) -> tuple[Any, ...]:
     steepness = _op("activate", x, half, n) * _op("repress", x, half, n)
     return (
-        _op("hill_slope", x, half, n),
-        -_op("hill_slope", half, x, n),
+        _op("hill_derivative", x, half, n),
+        -_op("hill_derivative", half, x, n),
         steepness * _op("log", _op("div", x, half)),
     )
 
@@ -97,21 +98,21 @@ _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
 def _chain_rule(node: Any, variable: Any) -> Any:
     """The derivative of an opaque operation. Comparisons and steps are flat where they have one."""
     name, args = node.operation, node.args
-    slopes = [_differentiate(arg, variable) for arg in args]
+    derivatives = [_differentiate(arg, variable) for arg in args]
     if name == "if":
-        return _op("if", args[0], slopes[1], slopes[2])
+        return _op("if", args[0], derivatives[1], derivatives[2])
     if name in ("min", "max"):
-        chosen = slopes[-1]
-        for arg, slope in zip(args[-2::-1], slopes[-2::-1], strict=True):
-            chosen = _op("if", _op("eq", arg, node), slope, chosen)
+        chosen = derivatives[-1]
+        for arg, derivative in zip(args[-2::-1], derivatives[-2::-1], strict=True):
+            chosen = _op("if", _op("eq", arg, node), derivative, chosen)
         return chosen
     if name == "div":
-        return _quotient_rule(node, *slopes)
+        return _quotient_rule(node, *derivatives)
     partials = _PARTIALS[name](*args) if name in _PARTIALS else ()
-    return sympy.Add(*(partial * slope for partial, slope in zip(partials, slopes, strict=False)))
+    return sympy.Add(*(outer * inner for outer, inner in zip(partials, derivatives, strict=False)))
 
 
-def _quotient_rule(node: Any, top_slope: Any, bottom_slope: Any) -> Any:
+def _quotient_rule(node: Any, top_derivative: Any, bottom_derivative: Any) -> Any:
     """Short polynomials are multiplied out, so that a saturated law loses no digits.
 
     Elsewhere the denominator is not squared, since a high power of a count would overflow.
@@ -119,9 +120,11 @@ def _quotient_rule(node: Any, top_slope: Any, bottom_slope: Any) -> Any:
     top, bottom = node.args
     parts = list(itertools.islice(sympy.preorder_traversal(top + bottom), _LONGEST_EXPANDED + 1))
     plain = len(parts) <= _LONGEST_EXPANDED and not any(hasattr(p, "operation") for p in parts)
-    if plain and bottom_slope != 0:
-        return _op("div", sympy.expand_mul(top_slope * bottom - top * bottom_slope), bottom**2)
-    return _op("div", top_slope - node * bottom_slope, bottom)
+    if plain and bottom_derivative != 0:
+        return _op(
+            "div", sympy.expand_mul(top_derivative * bottom - top * bottom_derivative), bottom**2
+        )
+    return _op("div", top_derivative - node * bottom_derivative, bottom)
 
 
 @functools.cache
@@ -155,12 +158,12 @@ class _Translation:
             translated = self._to_sympy(part)
             for symbol in sorted(translated.free_symbols, key=lambda each: each.name):
                 leaf = self._meaning[symbol]
-                if isinstance(leaf, Param | Time):
+                if isinstance(leaf, Param | Time | Phase):
                     continue
                 outer = self._from_sympy(_differentiate(translated, symbol))
                 inner = {leaf.name: ONE} if isinstance(leaf, Count) else self.gradient(leaf)
-                for name, slope in inner.items():
-                    terms.setdefault(name, []).append(mul(outer, slope))
+                for name, derivative in inner.items():
+                    terms.setdefault(name, []).append(mul(outer, derivative))
         return {name: add(*parts) for name, parts in terms.items()}
 
     def _symbol(self, name: str, meaning: Expr) -> Any:

@@ -16,7 +16,7 @@ TOLERANCE = 1e-5
 LONGEST_TIME = 1e45
 
 
-def trajectory(region: CompatibilityClass, start: Floats) -> Iterator[tuple[float, Floats]]:
+def trajectory(compatibility: CompatibilityClass, start: Floats) -> Iterator[tuple[float, Floats]]:
     """Times and states, until the integrator can go no further.
 
     It starts afresh when a species that the conserved totals determine has become a scarce one.
@@ -25,12 +25,12 @@ def trajectory(region: CompatibilityClass, start: Floats) -> Iterator[tuple[floa
     smallest = start[start > 0].min(initial=1.0)
     floor = 1e-8 * max(smallest, 1e-12)
     while True:
-        axes = region.coordinates(x)
+        axes = compatibility.coordinates(x)
         scarce = 1e-3 * x[axes.bound]
         try:
-            solver = _solver(region, axes, x, floor)
+            solver = _solver(compatibility, axes, x, floor)
             while (x[axes.bound] >= scarce).all() or np.array_equal(
-                region.coordinates(x).bound, axes.bound
+                compatibility.coordinates(x).bound, axes.bound
             ):
                 checkpoint()
                 solver.step()
@@ -43,35 +43,37 @@ def trajectory(region: CompatibilityClass, start: Floats) -> Iterator[tuple[floa
         time += solver.t
 
 
-def _solver(region: CompatibilityClass, axes: Coordinates, x: Floats, floor: float) -> Any:
+def _solver(compatibility: CompatibilityClass, axes: Coordinates, x: Floats, floor: float) -> Any:
     """A step may overshoot zero. Removal is continued linearly there, which pulls the count back.
 
     A law such as x (x - 1) is negative between whole counts, where it just does not fire.
     """
-    equations, kinetics = region.equations, region.equations.kinetics
-    removing = np.zeros(len(kinetics.slope_species), dtype=bool)
+    equations, kinetics = compatibility.equations, compatibility.equations.kinetics
+    removing = np.zeros(len(kinetics.derivative_species), dtype=bool)
     own = kinetics.term_row == kinetics.term_column
-    removing[kinetics.term_slope[own & (equations.steps[kinetics.term_move] < 0)]] = True
+    removing[kinetics.term_derivative[own & (equations.steps[kinetics.term_move] < 0)]] = True
 
-    def usable_slopes(raw: Floats, rates: Floats) -> Floats:
-        slopes = equations.slopes(np.maximum(raw, 0.0))
-        usable = np.isfinite(slopes) & (rates >= 0)[kinetics.slope_reaction]
-        usable &= (raw >= 0)[kinetics.slope_species] | (removing & (slopes > 0))
-        return np.where(usable, slopes, 0.0)
+    def usable_derivatives(raw: Floats, rates: Floats) -> Floats:
+        derivatives = equations.rate_derivatives(np.maximum(raw, 0.0))
+        usable = np.isfinite(derivatives) & (rates >= 0)[kinetics.derivative_reaction]
+        usable &= (raw >= 0)[kinetics.derivative_species] | (removing & (derivatives > 0))
+        return np.where(usable, derivatives, 0.0)
 
     def drift(_: float, free: Floats) -> Floats:
         raw = axes.expand(free)
         rates = equations.rates(np.maximum(raw, 0.0))
         firing = np.maximum(rates, 0.0)
         if raw.min() < 0:
-            below = usable_slopes(raw, rates) * np.minimum(raw, 0.0)[kinetics.slope_species]
-            firing += sums(kinetics.slope_reaction, below, len(rates))
+            below = (
+                usable_derivatives(raw, rates) * np.minimum(raw, 0.0)[kinetics.derivative_species]
+            )
+            firing += sums(kinetics.derivative_reaction, below, len(rates))
         return equations.flows(firing)[0][axes.free]
 
     def jacobian(_: float, free: Floats) -> Any:
         raw = axes.expand(free)
-        slopes = usable_slopes(raw, equations.rates(np.maximum(raw, 0.0)))
-        matrix = axes.reduce(equations.matrix(equations.terms(slopes)))
+        derivatives = usable_derivatives(raw, equations.rates(np.maximum(raw, 0.0)))
+        matrix = axes.reduce(equations.matrix(equations.terms(derivatives)))
         return scipy.sparse.csc_array(matrix) if len(free) >= SPARSE_FROM else matrix
 
     return BDF(drift, 0.0, x[axes.free], LONGEST_TIME, rtol=TOLERANCE, atol=floor, jac=jacobian)

@@ -1,11 +1,14 @@
 """The rate equations dx/dt = S a(x) for given constants, and the states that a start can reach."""
 
+import copy
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
+from circuitwk.kinetics.equations.rate_laws import Clock
 from circuitwk.kinetics.equations.structure import Flags, Kinetics
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.expression import Param
@@ -14,11 +17,16 @@ from circuitwk.support.frozen import Floats, Integers
 
 
 class Equations:
-    """Rates, drift, G and D at any state. Faults give NaN or infinity, for the caller to judge."""
+    """Rates, drift, the Jacobian G and the diffusion matrix D, at any state.
+
+    Faults give NaN or infinity, for the caller to judge. So does a rate that reads the time or the
+    phase of the cell cycle, until `at` has given them.
+    """
 
     def __init__(self, kinetics: Kinetics, constants: Floats) -> None:
         self.kinetics = kinetics
         self.constants = constants
+        self._clock: Clock = (math.nan, math.nan)
         self._laws = [(law, constants[law.constants]) for law in kinetics.laws]
         self.steps = kinetics.move_step.astype(float)
         self.step_variance = np.zeros(len(self.steps))
@@ -32,31 +40,46 @@ class Equations:
         kinetics = circuit._network.derived(Kinetics)
         return cls(kinetics, kinetics.anonymous.constant_values(circuit._values))
 
+    def at(self, time: float = math.nan, phase: float = math.nan) -> "Equations":
+        """The same equations at this time, and this phase of the cell cycle."""
+        timed = copy.copy(self)
+        timed._clock = (np.float64(time), np.float64(phase))
+        return timed
+
+    def drift(self, x: Floats) -> Floats:
+        """dx/dt."""
+        k = self.kinetics
+        return sums(k.move_species, self.rates(x)[k.move_reaction] * self.steps, k.size)
+
+    def jacobian(self, x: Floats) -> Floats:
+        """G = ∂(dx/dt)/∂x."""
+        return self.matrix(self.terms(self.rate_derivatives(x)))
+
     def rates(self, x: Floats) -> Floats:
         rates = np.empty(self.kinetics.reactions)
         for law, constants in self._laws:
-            rates[law.members] = law.value(x[law.species], constants)[0]
+            rates[law.members] = law.value(x[law.species], constants, self._clock)[0]
         return rates
 
-    def slopes(self, x: Floats) -> Floats:
-        """∂rate/∂species, in the order of `Kinetics.slope_reaction`."""
-        slopes = self._raw_slopes(x)
-        if np.isnan(slopes.sum()) and not x.all():
+    def rate_derivatives(self, x: Floats) -> Floats:
+        """∂rate/∂species, in the order of `Kinetics.derivative_reaction`."""
+        derivatives = self._raw_derivatives(x)
+        if np.isnan(derivatives.sum()) and not x.all():
             # A form such as 0 · ∞ at a count of zero: take the limit from above, if there is one.
-            near, nearer = (self._raw_slopes(np.maximum(x, tiny)) for tiny in (1e-60, 1e-120))
+            near, nearer = (self._raw_derivatives(np.maximum(x, tiny)) for tiny in (1e-60, 1e-120))
             limit = np.where(np.abs(nearer) < 1e-3 * np.abs(near), 0.0, nearer)
             limit[np.abs(nearer) > 1.001 * np.abs(near)] = np.inf
-            slopes = np.where(np.isnan(slopes), limit, slopes)
-        return slopes
+            derivatives = np.where(np.isnan(derivatives), limit, derivatives)
+        return derivatives
 
-    def _raw_slopes(self, x: Floats) -> Floats:
-        slopes = np.empty(len(self.kinetics.slope_reaction))
+    def _raw_derivatives(self, x: Floats) -> Floats:
+        derivatives = np.empty(len(self.kinetics.derivative_reaction))
         start = 0
         for law, constants in self._laws:
-            for row in law.slopes(x[law.species], constants):
-                slopes[start : start + len(law.members)] = row
+            for row in law.rate_derivatives(x[law.species], constants, self._clock):
+                derivatives[start : start + len(law.members)] = row
                 start += len(law.members)
-        return slopes
+        return derivatives
 
     def flows(self, rates: Floats) -> tuple[Floats, Floats]:
         """Each species' net rate of change, and its production plus its removal."""
@@ -64,9 +87,9 @@ class Equations:
         moved = rates[k.move_reaction] * self.steps
         return sums(k.move_species, moved, k.size), sums(k.move_species, np.abs(moved), k.size)
 
-    def terms(self, slopes: Floats) -> Floats:
+    def terms(self, derivatives: Floats) -> Floats:
         """The terms of G, at `Kinetics.term_row` and `term_column`."""
-        return slopes[self.kinetics.term_slope] * self.steps[self.kinetics.term_move]
+        return derivatives[self.kinetics.term_derivative] * self.steps[self.kinetics.term_move]
 
     def matrix(self, terms: Floats) -> Floats:
         """G from its terms."""
@@ -98,11 +121,13 @@ class Equations:
         for law, constants in self._laws:
             for k, species in enumerate(() if law.smooth else law.species):
                 counts = x[law.species]
-                here = [np.sign(switch) for switch in law.switches(counts, constants)]
+                here = [np.sign(switch) for switch in law.switches(counts, constants, self._clock)]
                 changed = np.zeros(len(species), dtype=bool)
                 for side in (-1, 1):
                     counts[k] = np.maximum(x[species] + side * reach[species], 0.0)
-                    for now, then in zip(law.switches(counts, constants), here, strict=True):
+                    for now, then in zip(
+                        law.switches(counts, constants, self._clock), here, strict=True
+                    ):
                         changed |= np.sign(now) != then
                 found += zip(law.members[changed].tolist(), species[changed].tolist(), strict=True)
         return found

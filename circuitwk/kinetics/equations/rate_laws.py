@@ -1,21 +1,41 @@
 """One rate law, evaluated at once for all the reactions that have its shape."""
 
 import itertools
+import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from circuitwk.kinetics.equations.derivatives import gradient, hill_slope
+from circuitwk.kinetics.equations.derivatives import gradient, hill_derivative
 from circuitwk.model.evaluate import CONTINUOUS
-from circuitwk.model.expression import ZERO, Call, Count, Expr, Number, Param, add, call, walk
+from circuitwk.model.expression import (
+    ZERO,
+    Call,
+    Count,
+    Expr,
+    Number,
+    Param,
+    Phase,
+    Time,
+    add,
+    call,
+    walk,
+)
+from circuitwk.model.intervals import ANYTHING, NOT_NEGATIVE, Interval, enclose, point
 from circuitwk.model.printing import COMPARISONS
 from circuitwk.model.shapes import Shape, slot
 from circuitwk.support.frozen import Floats
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {**CONTINUOUS, "hill_slope": hill_slope}
+_OPERATIONS: dict[str, Callable[..., Any]] = {**CONTINUOUS, "hill_derivative": hill_derivative}
 _PAIRS = {"add": np.add, "mul": np.multiply}
-_ZERO_AT_ZERO = ("div", "falling", "neg", "abs", "sqrt", "sin", "tanh", "step", "floor", "ceil")
+_POSITIVE = Interval(sys.float_info.min, math.inf)
+_BY_SIGN = {1: _POSITIVE, 0: point(0.0), -1: Interval(-math.inf, -_POSITIVE.low)}
+
+Clock = tuple[Any, Any]
+"""The time, and the phase of the cell cycle."""
+Signs = tuple[float, ...]
 
 
 class ArrayProgram:
@@ -23,7 +43,7 @@ class ArrayProgram:
 
     def __init__(self, expressions: Sequence[Expr], counts: int, constants: int) -> None:
         self._counts = counts
-        self._inputs = counts + constants
+        self._inputs = counts + constants + 2
         self._steps: list[tuple[Callable[..., Any], tuple[int, ...]]] = []
         places: dict[object, int] = {}
         self._outputs = [self._place(expr, places) for expr in expressions]
@@ -31,6 +51,8 @@ class ArrayProgram:
     def _place(self, expr: Expr, places: dict[object, int]) -> int:
         if isinstance(expr, Count | Param):
             return slot(expr) + (self._counts if isinstance(expr, Param) else 0)
+        if isinstance(expr, Time | Phase):
+            return self._inputs - (2 if isinstance(expr, Time) else 1)
         if id(expr) not in places:
             if isinstance(expr, Call):
                 args = tuple(self._place(arg, places) for arg in expr.args)
@@ -38,7 +60,7 @@ class ArrayProgram:
                 key: object = (expr.op, args)
                 step = (paired or _OPERATIONS[expr.op], args)
             else:
-                value = np.float64(expr.value if isinstance(expr, Number) else np.nan)
+                value = np.float64(expr.value)
                 key, step = expr, (lambda: value, ())
             if key not in places:
                 places[key] = self._inputs + len(self._steps)
@@ -46,16 +68,16 @@ class ArrayProgram:
             places[id(expr)] = places[key]
         return places[id(expr)]
 
-    def __call__(self, counts: Floats, constants: Floats) -> list[Any]:
-        """Each argument has a row for each slot, and a column for each reaction."""
-        values = [*counts, *constants]
+    def __call__(self, counts: Floats, constants: Floats, clock: Clock) -> list[Any]:
+        """Counts and constants have a row for each slot, and a column for each reaction."""
+        values = [*counts, *constants, *clock]
         for operation, args in self._steps:
             values.append(operation(*[values[arg] for arg in args]))
         return [values[place] for place in self._outputs]
 
 
 class Law:
-    """A shape with its value, its slopes, and the switches at which it may have none."""
+    """A shape with its value, its derivatives, and the switches at which it may have none."""
 
     def __init__(self, shape: Shape) -> None:
         self.template = shape.template
@@ -67,68 +89,55 @@ class Law:
         switches = list(_switches(shape.template))
         self.smooth = not switches
         self.affine = self.smooth and not any(
-            isinstance(node, Count) for slope in self.derivatives for node in walk(slope)
+            isinstance(node, Count) for derivative in self.derivatives for node in walk(derivative)
         )
         slots = len(self.species), len(self.constants)
         self.value = ArrayProgram([shape.template], *slots)
-        self.slopes = ArrayProgram(self.derivatives, *slots)
+        self.rate_derivatives = ArrayProgram(self.derivatives, *slots)
         self.switches = ArrayProgram(switches, *slots)
+        self._vanishing: dict[tuple[Signs, Signs], bool] = {}
 
-    def slope_signs(self, constants: Floats) -> list[Floats]:
-        """The sign that each slope has at all positive counts, or NaN if its form does not tell."""
+    def derivative_signs(self, constants: Floats) -> list[Floats]:
+        """The sign that each derivative has at all positive counts, or NaN if that is unknown."""
+        members = [tuple(column) for column in np.sign(constants[self.constants]).T.tolist()]
+        present = (1,) * len(self.species)
+        known = {
+            signs: [_range(derivative, present, signs).sign for derivative in self.derivatives]
+            for signs in set(members)
+        }
+        return list(np.array([known[signs] for signs in members]).T)
 
-        def sign(node: Expr) -> Any:
-            if isinstance(node, Param):
-                return np.sign(constants[self.constants[slot(node)]])
-            if not isinstance(node, Call):
-                return np.sign(node.value) if isinstance(node, Number) else 1.0
-            parts = np.array(np.broadcast_arrays(*map(sign, node.args)))
-            match node.op:
-                case "neg":
-                    return -parts[0]
-                case "mul" | "div":
-                    return parts.prod(axis=0)
-                case "add":
-                    total = parts.sum(axis=0)
-                    return np.where(abs(total) == abs(parts).sum(axis=0), np.sign(total), np.nan)
-                case "exp" | "logistic":
-                    return 1.0
-                case "pow" | "sqrt":
-                    return np.where(parts[0] > 0, 1.0, np.nan)
-                case "activate" | "repress" | "hill_slope":
-                    value = parts[2] if node.op == "hill_slope" else 1.0
-                    return np.where((parts[:2] > 0).all(axis=0), value, np.nan)
-            return np.nan
+    def vanishes(self, counts: Signs, constants: Signs) -> bool:
+        """Whether the rate is zero for all counts and constants of these signs, at all times."""
+        key = counts, constants
+        if key not in self._vanishing:
+            self._vanishing[key] = bool(_range(self.template, counts, constants).sign == 0)
+        return self._vanishing[key]
 
-        return [np.broadcast_to(sign(slope), len(self.members)) for slope in self.derivatives]
 
-    def vanishes(self, absent: Any, constants: Floats) -> Any:
-        """For each member, whether its rate is zero whatever the species that are present do."""
+def _range(expr: Expr, counts: Signs, constants: Signs) -> Interval:
+    def leaf(node: Expr) -> Interval:
+        if not isinstance(node, Count | Param):
+            return NOT_NEGATIVE
+        sign: Any = (counts if isinstance(node, Count) else constants)[slot(node)]
+        return _BY_SIGN.get(sign, ANYTHING)
 
-        def zero(node: Expr) -> Any:
-            if isinstance(node, Count):
-                return absent[self.species[slot(node)]]
-            if isinstance(node, Param):
-                return constants[self.constants[slot(node)]] == 0
-            if not isinstance(node, Call):
-                return False
-            if node.op in _ZERO_AT_ZERO:
-                return zero(node.args[0])
-            if node.op in ("pow", "activate"):
-                return zero(node.args[0]) & positive(node.args[-1])
-            if node.op == "mul":
-                return _OPERATIONS["add"](*(zero(arg) * 1 for arg in node.args)) > 0
-            if node.op in ("add", "max", "if"):
-                parts = node.args[1:] if node.op == "if" else node.args
-                return _OPERATIONS["mul"](*(zero(arg) * 1 for arg in parts)) > 0
-            return False
+    return enclose(expr, leaf, continuous=True, rules=_HILL_RANGES)
 
-        def positive(node: Expr) -> Any:
-            if isinstance(node, Param):
-                return constants[self.constants[slot(node)]] > 0
-            return isinstance(node, Number) and node.value > 0
 
-        return zero(self.template)
+def _activation_range(x: Interval, half: Interval, n: Interval) -> Interval:
+    if x.low < 0 or half.low < 0:
+        return ANYTHING
+    return Interval(0.0, 0.0 if x.high == 0 and n.low > 0 else 1.0)
+
+
+def _hill_derivative_range(x: Interval, half: Interval, n: Interval) -> Interval:
+    if x.low < 0 or half.low < 0:
+        return ANYTHING
+    return Interval(-math.inf if n.low < 0 else 0.0, math.inf if n.high > 0 else 0.0)
+
+
+_HILL_RANGES = {"activate": _activation_range, "hill_derivative": _hill_derivative_range}
 
 
 def _switches(template: Expr) -> Iterator[Expr]:

@@ -1,6 +1,7 @@
 """What the rate equations take from a network alone, so that a sweep works it out once."""
 
 from collections.abc import Callable, Hashable
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from circuitwk.model.conservation import conservation_laws
 from circuitwk.model.expression import uses_time
 from circuitwk.model.network import Network
 from circuitwk.model.shapes import Anonymous, anonymise, group_by_shape
+from circuitwk.model.table import reaction_table
 from circuitwk.support.errors import LimitError
 from circuitwk.support.frozen import Floats, Integers
 
@@ -24,8 +26,9 @@ T = TypeVar("T")
 class Kinetics:
     """Rate laws by shape, and the sparse patterns of the stoichiometry, G and D.
 
-    A *move* is one reaction's change to one species, and a *slope* is one rate's derivative in one
-    species. Moves are listed by reaction; a burst is a move of its own, whose step is its mean.
+    A *move* is one reaction's change to one species. Moves are listed by reaction; a burst is a
+    move of its own, whose step is its mean. Derivatives, of one rate in one species, are listed by
+    law.
     """
 
     def __init__(self, network: Network) -> None:
@@ -37,37 +40,36 @@ class Kinetics:
                 remedy="Shorten the circuit, or use `simulate`.",
             )
         self.network = network
-        self.reactions = len(network.reactions)
-        rates = [reaction.rate for reaction in network.reactions]
-        bursts = [burst for reaction in network.reactions for burst in reaction.bursts]
+        table = reaction_table(network)
+        self._rows = table.rows
+        self.reactions = len(table.rows)
+        rates = [row.rate for row in table.rows]
+        bursts = [burst for row in table.rows for burst in row.bursts]
         self.anonymous = anonymise([*rates, *(burst.mean for burst in bursts)], network.index)
         self.timed = [position for position, rate in enumerate(rates) if uses_time(rate)]
         only_rates = Anonymous(self.anonymous.expressions[: self.reactions], ())
         self.laws = [Law(shape) for shape in group_by_shape(only_rates)]
-        self.slope_reaction = _joined([np.tile(w.members, len(w.species)) for w in self.laws])
-        self.slope_species = _joined([law.species.ravel() for law in self.laws])
+        self.derivative_reaction = _joined([np.tile(w.members, len(w.species)) for w in self.laws])
+        self.derivative_species = _joined([law.species.ravel() for law in self.laws])
 
         moves: list[tuple[int, int, int]] = []
-        needs: list[tuple[int, int]] = []
-        for position, reaction in enumerate(network.reactions):
-            steps = [*reaction.change.items(), *((burst.species, 0) for burst in reaction.bursts)]
-            moves += [(position, network.index[name], step) for name, step in steps]
-            needs += [(position, network.index[name]) for name, _ in reaction.reactants]
+        for position, row in enumerate(table.rows):
+            steps = [*row.change.items(), *((burst.species, 0) for burst in row.bursts)]
+            moves += [(position, species, step) for species, step in steps]
         self.move_reaction, self.move_species, self.move_step = _columns(moves, 3)
-        self.need_reaction, self.need_species = _columns(needs, 2)
         self.burst_moves = np.flatnonzero(self.move_step == 0)
         self.burst_means = self.anonymous.expressions[self.reactions :]
         self.geometric = np.array([burst.kind == "geometric" for burst in bursts], dtype=bool)
 
-        self.term_slope, self.term_move = self._with_moves(self.slope_reaction)
-        """The terms of G: a slope times a move of the same reaction."""
+        self.term_derivative, self.term_move = self._with_moves(self.derivative_reaction)
+        """The terms of G: a derivative times a move of the same reaction."""
         self.term_row = self.move_species[self.term_move]
-        self.term_column = self.slope_species[self.term_slope]
+        self.term_column = self.derivative_species[self.term_derivative]
         self.pair_first, self.pair_second = self._with_moves(self.move_reaction)
         """The terms of D: two moves of one reaction."""
         self.hidden_source = np.full(self.reactions, -1)
         """For a reaction that makes or removes a noise term's species, that species."""
-        hidden = np.array([each.kind == "noise" for each in network.species])[self.move_species]
+        hidden = np.array([kind == "noise" for kind in table.kinds])[self.move_species]
         self.hidden_source[self.move_reaction[hidden]] = self.move_species[hidden]
         self._remembered: dict[Hashable, Any] = {}
 
@@ -91,19 +93,43 @@ class Kinetics:
         """The reactions that can ever fire from these species, and the species that can exist."""
 
         def spread() -> tuple[Flags, Flags]:
-            reached = present.copy()
-            while True:
-                firing = np.ones(self.reactions, dtype=bool)
-                absent = ~reached
-                for law in self.laws:
-                    firing[law.members] = np.logical_not(law.vanishes(absent, constants))
-                firing[self.need_reaction[absent[self.need_species]]] = False
-                made = self.move_species[firing[self.move_reaction] & (self.move_step >= 0)]
-                if reached[made].all():
-                    return firing, reached
-                reached[made] = True
+            reached, signs = present.tolist(), np.sign(constants).tolist()
+            firing, pending = [False] * self.reactions, list(range(self.reactions))
+            while pending:
+                position = pending.pop()
+                row, (law, species, slots) = self._rows[position], self._law_of[position]
+                if firing[position] or not all(reached[k] for k in row.guards):
+                    continue
+                if law.vanishes(
+                    tuple([reached[k] for k in species]), tuple([signs[k] for k in slots])
+                ):
+                    continue
+                firing[position] = True
+                for made, direction in row.directions.items():
+                    if direction > 0 and not reached[made]:
+                        reached[made] = True
+                        pending += self._readers[made]
+            return np.array(firing, dtype=bool), np.array(reached, dtype=bool)
 
         return self.remember(("live", present.tobytes(), np.sign(constants).tobytes()), spread)
+
+    @cached_property
+    def _law_of(self) -> dict[int, tuple[Law, list[int], list[int]]]:
+        """Each reaction's law, with the species and constants in its slots."""
+        return {
+            position: (law, law.species[:, k].tolist(), law.constants[:, k].tolist())
+            for law in self.laws
+            for k, position in enumerate(law.members.tolist())
+        }
+
+    @cached_property
+    def _readers(self) -> list[list[int]]:
+        """For each species, the reactions whose rates or guards read it."""
+        readers: list[list[int]] = [[] for _ in range(self.size)]
+        for position, row in enumerate(self._rows):
+            for species in row.reads:
+                readers[species].append(position)
+        return readers
 
     def conserved(self, firing: Flags) -> Floats:
         """A row of weights for each sum that these reactions leave unchanged."""

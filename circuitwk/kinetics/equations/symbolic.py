@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from circuitwk.kinetics.equations.derivatives import hill_slope_written_out
+from circuitwk.kinetics.equations.derivatives import hill_derivative_written_out
 from circuitwk.kinetics.equations.structure import Kinetics
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.expression import ONE, ZERO, Call, Count, Expr, Number, Param, add, call, mul
@@ -16,23 +16,23 @@ def symbolic_response(circuit: Circuit) -> Mapping[str, Mapping[str, str]]:
     means: dict[Expr, Expr] = {Param(source.mean): ONE for source in network.noise}
     constants = [_tidy(constant, means) for constant in kinetics.anonymous.constants]
     counts = [Count(s.name) if not s.hidden else ONE for s in network.species]
-    slopes: list[tuple[int, int, Expr]] = []
+    derivatives: list[tuple[int, int, Expr]] = []
     for law in kinetics.laws:
         for member, position in enumerate(law.members.tolist()):
             species = law.species[:, member].tolist()
             names: dict[Expr, Expr] = {Count(f"x{k}"): counts[s] for k, s in enumerate(species)}
             names |= {Param(f"c{k}"): constants[c] for k, c in enumerate(law.constants[:, member])}
-            slopes += [
-                (position, column, _tidy(slope, names))
-                for column, slope in zip(species, law.derivatives, strict=True)
-                if column < len(network.visible) and slope != ZERO
+            derivatives += [
+                (position, column, _tidy(derivative, names))
+                for column, derivative in zip(species, law.derivatives, strict=True)
+                if column < len(network.visible) and derivative != ZERO
             ]
     terms: dict[str, dict[int, list[Expr]]] = {name: {} for name in network.visible}
-    for position, column, slope in sorted(slopes, key=lambda entry: entry[0]):
+    for position, column, derivative in sorted(derivatives, key=lambda entry: entry[0]):
         reaction = network.reactions[position]
         steps = [(name, Number(step)) for name, step in reaction.change.items()]
         for name, step in [*steps, *((burst.species, burst.mean) for burst in reaction.bursts)]:
-            terms[name].setdefault(column, []).append(_product(step, slope))
+            terms[name].setdefault(column, []).append(_product(step, derivative))
     return {
         name: {network.names[k]: format_expression(_sum(row[k])) for k in sorted(row)}
         for name, row in terms.items()
@@ -80,8 +80,8 @@ def _tidy(expr: Expr, names: Mapping[Expr, Expr]) -> Expr:
         return names.get(expr, expr)
     args = [_tidy(arg, names) for arg in expr.args]
     match expr.op:
-        case "hill_slope":
-            return hill_slope_written_out(*args)
+        case "hill_derivative":
+            return hill_derivative_written_out(*args)
         case "mul" | "div" | "neg":
             return _product(Call(expr.op, tuple(args)))
         case "add":

@@ -37,25 +37,25 @@ class Attractor:
 
 
 def follow(
-    region: CompatibilityClass, start: Floats, leaving: FixedPoint | None = None
+    compatibility: CompatibilityClass, start: Floats, leaving: FixedPoint | None = None
 ) -> Attractor:
     """Integrate, and stop at any steady state other than the one that is being left."""
-    watch = _Watch(region, start, leaving)
-    drift, turnover = region.equations.flows(region.equations.rates(start))
+    watch = _Watch(compatibility, start, leaving)
+    drift, turnover = compatibility.equations.flows(compatibility.equations.rates(start))
     if not np.isfinite(drift).all():
         return watch.attractor("lost")
     if leaving is None and (np.abs(drift) <= 1e-13 * turnover).all():
-        polished = newton(region, start, 8)
+        polished = newton(compatibility, start, 8)
         if polished is None or not np.allclose(polished, start, rtol=1e-3, atol=0):
             polished = start
-        return watch.attractor("settles", FixedPoint(region, polished))
+        return watch.attractor("settles", FixedPoint(compatibility, polished))
     if leaving is None and start.all() and (attractor := watch.look()):
         return attractor
-    if point := _only_destination(region, start):
+    if point := _only_destination(compatibility, start):
         return Attractor("settles", point.counts, np.maximum(start, point.counts), point)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for steps, (time, x) in enumerate(trajectory(region, start), 1):
+        for steps, (time, x) in enumerate(trajectory(compatibility, start), 1):
             watch.record(time, x)
             if steps % _STEPS_BETWEEN_LOOKS == 0 and (attractor := watch.look()):
                 return attractor
@@ -64,12 +64,12 @@ def follow(
     return watch.look() or watch.give_up()
 
 
-def _only_destination(region: CompatibilityClass, start: Floats) -> FixedPoint | None:
+def _only_destination(compatibility: CompatibilityClass, start: Floats) -> FixedPoint | None:
     """Two species that limit themselves cannot cycle (Bendixson), so a lone state draws all."""
-    if len(start) > 2 or not has_one_state_at_most(region.equations):
+    if len(start) > 2 or not has_one_state_at_most(compatibility.equations):
         return None
-    root = newton(region, np.maximum(start, 1.0) * region.reachable, 30)
-    point = None if root is None else FixedPoint(region, root)
+    root = newton(compatibility, np.maximum(start, 1.0) * compatibility.reachable, 30)
+    point = None if root is None else FixedPoint(compatibility, root)
     return point if point is not None and point.stable else None
 
 
@@ -77,9 +77,9 @@ class _Watch:
     """Judges a trajectory as it grows."""
 
     def __init__(
-        self, region: CompatibilityClass, start: Floats, leaving: FixedPoint | None
+        self, compatibility: CompatibilityClass, start: Floats, leaving: FixedPoint | None
     ) -> None:
-        self._region = region
+        self._compatibility = compatibility
         self._leaving = leaving
         self._times, self._states = [0.0], [start]
         self._extent = start.copy()
@@ -109,13 +109,13 @@ class _Watch:
         return max(int(np.searchsorted(self._times, fraction * self._times[-1], "right")) - 1, 0)
 
     def _arrived(self, x: Floats) -> Attractor | None:
-        region = self._region
+        compatibility = self._compatibility
         margin = self._margin(x)
-        step = NewtonStep(region, x)
+        step = NewtonStep(compatibility, x)
         if (np.abs(step.change) <= margin + 1e-12).all():
-            root = newton(region, x)
+            root = newton(compatibility, x)
             if root is not None and (np.abs(root - x) <= 4 * margin + 1e-11).all():
-                point = FixedPoint(region, root)
+                point = FixedPoint(compatibility, root)
                 left = self._leaving is not None and self._leaving.same_as(root)
                 if point.character != "unstable" or (not left and self._still(x, margin, 0.3)):
                     return self.attractor("settles", point)
@@ -128,19 +128,19 @@ class _Watch:
 
     def _resting(self, x: Floats, fraction: float) -> Attractor | None:
         """Newton's method is no guide where G is singular: there, wait until nothing moves."""
-        region, margin = self._region, self._margin(x)
+        compatibility, margin = self._compatibility, self._margin(x)
         if not self._still(x, np.maximum(1e-2 * margin, 1e-6), fraction):
             return None
-        resting = without_traces(region, x, np.maximum(margin, 1e-300))
-        rates = region.equations.rates(resting)
+        resting = without_traces(compatibility, x, np.maximum(margin, 1e-300))
+        rates = compatibility.equations.rates(resting)
         if (rates < 0).any():
             return self.attractor("lost") if self._still(x, margin + 1e-9, 1e-6) else None
-        drift, turnover = region.equations.flows(rates)
+        drift, turnover = compatibility.equations.flows(rates)
         balanced, trace = np.abs(drift) <= 1e-5 * turnover, (x > 0) & (x < 1e-5)
         if not balanced.all() and self._on_switch(resting):
             return None
         if (balanced | (trace & (drift < 1e-5))).all():
-            point = FixedPoint(region, resting)
+            point = FixedPoint(compatibility, resting)
             if point.character in ("marginal", "kinked"):
                 return self.attractor("settles", point)
         return None
@@ -166,7 +166,9 @@ class _Watch:
         return self.attractor("switch") if self._stalls >= 12 else None
 
     def _on_switch(self, x: Floats) -> bool:
-        return bool(self._region.equations.switching(x, switch_reach(self._region, x)))
+        return bool(
+            self._compatibility.equations.switching(x, switch_reach(self._compatibility, x))
+        )
 
     def _circling(self) -> Attractor | None:
         """Compare the swing in the last three quarters of the time so far."""
@@ -212,10 +214,10 @@ class _Watch:
             first = self._since(0.5)
             waits = np.diff(self._times[first:])
             states, weights = np.maximum(self._states[first + 1 :], 0.0), waits / waits.sum()
-            root = newton(self._region, weights @ states)
+            root = newton(self._compatibility, weights @ states)
             if root is None:  # Sharp pulses put the plain average far from the centre.
-                root = newton(self._region, np.exp(weights @ np.log(states)))
-            self._centre = None if root is None else FixedPoint(self._region, root)
+                root = newton(self._compatibility, np.exp(weights @ np.log(states)))
+            self._centre = None if root is None else FixedPoint(self._compatibility, root)
         return self._centre
 
     def _growing(self) -> tuple[int, ...]:
@@ -249,6 +251,6 @@ class _Watch:
         return self.attractor("oscillates", centre, species=species, period=period)
 
 
-def switch_reach(region: CompatibilityClass, x: Floats) -> Floats:
+def switch_reach(compatibility: CompatibilityClass, x: Floats) -> Floats:
     """How near to a switch the integrator comes when it cannot get past it."""
-    return (100 * TOLERANCE * x + 1e-6) * region.reachable
+    return (100 * TOLERANCE * x + 1e-6) * compatibility.reachable

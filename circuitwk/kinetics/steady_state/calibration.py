@@ -49,6 +49,6 @@ def at_source_means(circuit: Circuit, counts: Floats) -> Floats:
 
 def moved_to(circuit: Circuit, equations: Equations, point: FixedPoint) -> FixedPoint:
     """The same steady state in the calibrated circuit, since sources act only as E / mean."""
-    start = at_source_means(circuit, point.region.start)
-    region = CompatibilityClass(equations, start, point.region.reachable)
-    return FixedPoint(region, at_source_means(circuit, point.counts))
+    start = at_source_means(circuit, point.compatibility.start)
+    compatibility = CompatibilityClass(equations, start, point.compatibility.reachable)
+    return FixedPoint(compatibility, at_source_means(circuit, point.counts))

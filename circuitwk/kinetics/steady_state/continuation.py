@@ -8,7 +8,7 @@ from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, Equa
 from circuitwk.kinetics.steady_state import obstacles
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.kinetics.steady_state.newton import NewtonStep, newton
-from circuitwk.kinetics.steady_state.search import SteadyStateSearch, survey
+from circuitwk.kinetics.steady_state.search import SteadyStateSearch, find_steady_states
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.network import Network
 from circuitwk.support.frozen import Floats
@@ -32,7 +32,7 @@ def branch_of(point: FixedPoint) -> Branch | None:
     if not (point.stable or _spirals(point)):
         return None
     equations = point.equations
-    network, start = equations.kinetics.network, point.region.start
+    network, start = equations.kinetics.network, point.compatibility.start
     return Branch(network, equations.constants, start, point.counts)
 
 
@@ -40,34 +40,40 @@ def _spirals(point: FixedPoint) -> bool:
     return point.character == "unstable" and point.leading.imag != 0 and not len(point.invaders)
 
 
-def resume(circuit: Circuit, region: CompatibilityClass, branch: Branch) -> SteadyStateSearch:
+def resume(
+    circuit: Circuit, compatibility: CompatibilityClass, branch: Branch
+) -> SteadyStateSearch:
     """The continuation of a branch, or where the rate equations go from its end."""
     old, new = branch.network, circuit._network
     if old is not new and (old.names, old.reactions) != (new.names, new.reactions):
         earlier = dict(zip(old.names, branch.counts, strict=True))
         start = np.array([earlier.get(name, 0.0) for name in new.names])
-        return _flow_from(circuit, region, start)
-    if branch.counts[~region.reachable].any():
-        region = CompatibilityClass(
-            region.equations, region.start, region.reachable | (branch.counts > 0)
+        return _flow_from(circuit, compatibility, start)
+    if branch.counts[~compatibility.reachable].any():
+        compatibility = CompatibilityClass(
+            compatibility.equations,
+            compatibility.start,
+            compatibility.reachable | (branch.counts > 0),
         )
-    counts, arrived = _track(region, branch)
-    point = FixedPoint(region, counts) if arrived else None
+    counts, arrived = _track(compatibility, branch)
+    point = FixedPoint(compatibility, counts) if arrived else None
     if point is not None and (point.character != "unstable" or _spirals(point)):
         period = 2 * np.pi / abs(point.leading.imag) if _spirals(point) else None
         return SteadyStateSearch(point, obstacles.at_point(point), [point], period=period)
-    found = _flow_from(circuit, region, counts)
+    found = _flow_from(circuit, compatibility, counts)
     stayed = point is not None and found.point is not None and point.same_as(found.point.counts)
     found.jumped = found.point is not None and not stayed
     return found
 
 
-def _flow_from(circuit: Circuit, region: CompatibilityClass, counts: Floats) -> SteadyStateSearch:
-    axes = region.coordinates(counts)
+def _flow_from(
+    circuit: Circuit, compatibility: CompatibilityClass, counts: Floats
+) -> SteadyStateSearch:
+    axes = compatibility.coordinates(counts)
     start = axes.expand(counts[axes.free])
-    if (start < 0).any() or start[~region.reachable].any():
-        start = region.start
-    return survey(circuit, region, searching=False, start=start)
+    if (start < 0).any() or start[~compatibility.reachable].any():
+        start = compatibility.start
+    return find_steady_states(circuit, compatibility, searching=False, start=start)
 
 
 def _between(first: Floats, last: Floats, part: float) -> Floats:
@@ -76,16 +82,18 @@ def _between(first: Floats, last: Floats, part: float) -> Floats:
     return np.where(first * last > 0, scaled, first + part * (last - first))
 
 
-def _track(region: CompatibilityClass, branch: Branch) -> tuple[Floats, bool]:
+def _track(compatibility: CompatibilityClass, branch: Branch) -> tuple[Floats, bool]:
     """The last state reached as the constants move from old to new, and whether that was all."""
-    equations = region.equations
+    equations = compatibility.equations
 
     def stage(part: float) -> CompatibilityClass:
         if part == 1:
-            return region
+            return compatibility
         constants = _between(branch.constants, equations.constants, part)
-        start = _between(branch.start, region.start, part)
-        return CompatibilityClass(Equations(equations.kinetics, constants), start, region.reachable)
+        start = _between(branch.start, compatibility.start, part)
+        return CompatibilityClass(
+            Equations(equations.kinetics, constants), start, compatibility.reachable
+        )
 
     x, done, stride = branch.counts, 0.0, 1.0
     for _ in range(_MOST_STEPS):

@@ -22,19 +22,21 @@ class FixedPoint:
     species, so the absent ones form a block of G by themselves, which matters only to stability.
     """
 
-    def __init__(self, region: CompatibilityClass, counts: Floats) -> None:
-        self.region = region
-        self.equations = equations = region.equations
+    def __init__(self, compatibility: CompatibilityClass, counts: Floats) -> None:
+        self.compatibility = compatibility
+        self.equations = equations = compatibility.equations
         self.counts = counts
         self.rates = equations.rates(counts)
-        self.slopes = equations.slopes(counts)
-        if not np.isfinite(self.slopes.sum()):
-            # A species that can never appear may have any slope, except in its own growth.
+        self.rate_derivatives = equations.rate_derivatives(counts)
+        if not np.isfinite(self.rate_derivatives.sum()):
+            # A species that can never appear may have any derivative, except in its own growth.
             kinetics = equations.kinetics
-            idle = ~region.reachable[kinetics.slope_species] & ~np.isfinite(self.slopes)
-            idle[kinetics.term_slope[self._own_terms]] = False
-            self.slopes[idle] = 0.0
-        self.terms = equations.terms(self.slopes)
+            idle = ~compatibility.reachable[kinetics.derivative_species] & ~np.isfinite(
+                self.rate_derivatives
+            )
+            idle[kinetics.term_derivative[self._own_terms]] = False
+            self.rate_derivatives[idle] = 0.0
+        self.terms = equations.terms(self.rate_derivatives)
         self.response = equations.matrix(self.terms)
         # Growth and removal that are both first order balance exactly, whatever rounding leaves.
         places = equations.kinetics.term_row, equations.kinetics.term_column
@@ -47,7 +49,7 @@ class FixedPoint:
 
         The second is None if all species fluctuate freely.
         """
-        axes = self.region.coordinates(self.counts, keep)
+        axes = self.compatibility.coordinates(self.counts, keep)
         present = self.counts[axes.free] > 0
         moving = axes.free[present]
         if len(moving) == len(self.counts):
@@ -70,14 +72,14 @@ class FixedPoint:
         """The free species that are absent, and G among them."""
         if self.counts.all():
             return np.arange(0), np.zeros((0, 0))
-        axes = self.region.coordinates(self.counts)
+        axes = self.compatibility.coordinates(self.counts)
         gone = self.counts[axes.free] == 0
         return axes.free[gone], axes.reduce(self.response)[np.ix_(gone, gone)]
 
     @cached_property
     def invaders(self) -> Integers:
         """Species that nothing can make from this start, but that would grow if they were there."""
-        idle = np.flatnonzero(~self.region.reachable)
+        idle = np.flatnonzero(~self.compatibility.reachable)
         block = self.response[np.ix_(idle, idle)]
         if not len(idle) or not np.isfinite(block).all():
             return idle[:0]
@@ -102,29 +104,35 @@ class FixedPoint:
     def kink(self) -> tuple[int, int] | None:
         """A (reaction, species) whose rate has no derivative here."""
         kinetics, x = self.equations.kinetics, self.counts
-        infinite = ~np.isfinite(self.slopes)
+        infinite = ~np.isfinite(self.rate_derivatives)
         if infinite.any():
             place = infinite.argmax()
-            return int(kinetics.slope_reaction[place]), int(kinetics.slope_species[place])
-        reach = np.where(x > 0, 1e-7 * x, 1e-9) * self.region.reachable
+            return int(kinetics.derivative_reaction[place]), int(kinetics.derivative_species[place])
+        reach = np.where(x > 0, 1e-7 * x, 1e-9) * self.compatibility.reachable
         for reaction, species in self.equations.switching(x, reach):
             if self._bends(reaction, species, reach[species]):
                 return reaction, species
         return None
 
     def _bends(self, reaction: int, species: int, reach: float) -> bool:
-        """Whether the chord to either side departs from the slope. Pieces may join smoothly."""
+        """Whether a chord to either side departs from the tangent. Pieces may join smoothly."""
         kinetics = self.equations.kinetics
-        place = (kinetics.slope_reaction == reaction) & (kinetics.slope_species == species)
-        slope, rate, count = self.slopes[place].sum(), self.rates[reaction], self.counts[species]
+        place = (kinetics.derivative_reaction == reaction) & (
+            kinetics.derivative_species == species
+        )
+        derivative, rate, count = (
+            self.rate_derivatives[place].sum(),
+            self.rates[reaction],
+            self.counts[species],
+        )
         turnover = self.equations.flows(self.rates)[1]
         changed = kinetics.move_species[kinetics.move_reaction == reaction]
-        usual = abs(slope) + turnover[changed].max(initial=0.0) / max(count, 1.0)
+        usual = abs(derivative) + turnover[changed].max(initial=0.0) / max(count, 1.0)
         for shift in (-2 * reach, 2 * reach) if count else (reach,):
             moved = self.counts.copy()
             moved[species] += shift
             chord = (self.equations.rates(moved)[reaction] - rate) / shift
-            if not abs(chord - slope) <= 1e-3 * usual + 1e-6 * (count == 0):
+            if not abs(chord - derivative) <= 1e-3 * usual + 1e-6 * (count == 0):
                 return True
         return False
 
@@ -164,11 +172,13 @@ class FixedPoint:
         """
         if not (np.abs(self.eigenvalues) <= 1e-6 * self._fastest).any():
             return 0.0
-        equations, axes = self.equations, self.region.coordinates(self.counts)
+        equations, axes = self.equations, self.compatibility.coordinates(self.counts)
         matrix = axes.reduce(self.response)
         gross = equations.matrix(np.abs(self.terms))[axes.free]
         gross = gross[:, axes.free] + gross[:, axes.bound] @ np.abs(axes.link)
-        shifted = equations.matrix(equations.terms(equations.slopes(self.counts * (1 + 1e-7))))
+        shifted = equations.matrix(
+            equations.terms(equations.rate_derivatives(self.counts * (1 + 1e-7)))
+        )
         sizes = np.where(self.counts > 0, self.counts, 1.0)[axes.free]
         try:
             inverse = np.linalg.inv(matrix * (sizes / sizes[:, None])) * (sizes[:, None] / sizes)
@@ -192,7 +202,7 @@ class FixedPoint:
 
     def leading_mode(self) -> Floats:
         """The direction of that mode over all species, with its largest entry positive."""
-        axes = self.region.coordinates(self.counts)
+        axes = self.compatibility.coordinates(self.counts)
         values, vectors = np.linalg.eig(axes.reduce(self.response))
         vector = vectors[:, values.real.argmax()]
         largest = np.round(np.abs(vector) / np.abs(vector).max(), 6).argmax()

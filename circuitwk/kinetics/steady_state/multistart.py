@@ -27,33 +27,35 @@ def escapes(point: FixedPoint) -> Iterator[Floats]:
             yield start
 
 
-def search(region: CompatibilityClass, known: list[FixedPoint], extent: Floats) -> list[FixedPoint]:
+def search(
+    compatibility: CompatibilityClass, known: list[FixedPoint], extent: Floats
+) -> list[FixedPoint]:
     """The known states, and then isolated ones with the same conserved totals.
 
     It is Newton's method from seeded starts, from between the states that those find, and the flow
     from each saddle. The effort falls as circuits grow, and nothing proves that the list is whole.
     """
-    kinetics = region.equations.kinetics
+    kinetics = compatibility.equations.kinetics
     found = list(known)
     if known and (
-        all(law.affine for law in kinetics.laws) or has_one_state_at_most(region.equations)
+        all(law.affine for law in kinetics.laws) or has_one_state_at_most(compatibility.equations)
     ):
         return found
-    whole = _with_every_species(region)
+    whole = _with_every_species(compatibility)
 
     def note(counts: Floats | None) -> None:
         if counts is None or len(found) >= MOST_STATES or any(p.same_as(counts) for p in found):
             return
-        reached = not counts[~region.reachable].any()
-        point = FixedPoint(region if reached else whole, counts)
+        reached = not counts[~compatibility.reachable].any()
+        point = FixedPoint(compatibility if reached else whole, counts)
         if point.character in ("stable", "unstable"):
             found.append(point)
 
     effort = int(np.clip(1500 // max(kinetics.size, 1), 2, min(12 + 4 * kinetics.size, 48)))
     typical = np.max([extent, *(point.counts for point in known)], axis=0)
     for number, guess in enumerate(_guesses(whole, typical, effort)):
-        inertia = np.abs(NewtonStep(whole, guess).response).diagonal().max(initial=0) * (number % 2)
-        note(newton(whole, guess, 50, float(np.nan_to_num(inertia))))
+        shift = np.abs(NewtonStep(whole, guess).response).diagonal().max(initial=0) * (number % 2)
+        note(newton(whole, guess, 50, float(np.nan_to_num(shift))))
     pairs = [(a, b) for k, a in enumerate(found) for b in found[:k]]
     for first, second in pairs[: effort // 2]:
         note(newton(whole, np.sqrt(first.counts * second.counts)))
@@ -63,29 +65,33 @@ def search(region: CompatibilityClass, known: list[FixedPoint], extent: Floats) 
     if sum(point.character == "stable" for point in found) <= len(saddles):
         for saddle in saddles[: effort // 8]:
             for start in escapes(saddle):
-                attractor = follow(saddle.region, start, saddle)
+                attractor = follow(saddle.compatibility, start, saddle)
                 note(attractor.point.counts if attractor.point else None)
     return found
 
 
-def _with_every_species(region: CompatibilityClass) -> CompatibilityClass:
-    """The region as it would be with a little of each species that its totals leave room for."""
-    if region.reachable.all():
-        return region
+def _with_every_species(compatibility: CompatibilityClass) -> CompatibilityClass:
+    """The class as it would be with a little of each species that its totals leave room for."""
+    if compatibility.reachable.all():
+        return compatibility
     everything = CompatibilityClass(
-        region.equations, region.start, np.ones(len(region.start), dtype=bool)
+        compatibility.equations, compatibility.start, np.ones(len(compatibility.start), dtype=bool)
     )
     weights = everything.weights
     empty = (everything.totals == 0) & (weights >= 0).all(axis=1)
-    return CompatibilityClass(region.equations, region.start, ~weights[empty].any(axis=0))
+    return CompatibilityClass(
+        compatibility.equations, compatibility.start, ~weights[empty].any(axis=0)
+    )
 
 
-def _guesses(region: CompatibilityClass, typical: Floats, number: int) -> Iterator[Floats]:
+def _guesses(compatibility: CompatibilityClass, typical: Floats, number: int) -> Iterator[Floats]:
     """All high, all low, and then counts spread over many decades, scaled to the totals."""
     random = np.random.default_rng(_SEED)
     size, largest = len(typical), max(typical.max(initial=0.0), 1.0)
     own = np.maximum(typical, 1e-6 * largest)
-    pools = [(row, total) for row, total in zip(region.weights, region.totals, strict=True)]
+    pools = [
+        (row, total) for row, total in zip(compatibility.weights, compatibility.totals, strict=True)
+    ]
     pools = [(row, total) for row, total in pools if total > 0 and (row >= 0).all()]
     for turn in range(number):
         if turn < 4:
@@ -93,7 +99,7 @@ def _guesses(region: CompatibilityClass, typical: Floats, number: int) -> Iterat
         else:
             centre = own if turn % 4 < 2 else largest * 10 ** random.uniform(-1, 2)
             guess = centre * 10 ** random.uniform(-3, 2.5, size)
-        guess = guess * region.reachable
+        guess = guess * compatibility.reachable
         for row, total in pools * 3:
             guess[row > 0] *= total / (row @ guess)
         yield guess

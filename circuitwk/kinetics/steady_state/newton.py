@@ -34,16 +34,18 @@ def solve(matrix: Floats, side: Floats, sizes: Floats) -> Floats:
 
 
 class NewtonStep:
-    """One Newton step from x. With `inertia`, it is an implicit Euler step of length 1/inertia."""
+    """A Newton step. With a pseudo-transient `shift`, an implicit Euler step of 1/shift."""
 
-    def __init__(self, region: CompatibilityClass, x: Floats, inertia: float = 0.0) -> None:
-        equations = region.equations
+    def __init__(self, compatibility: CompatibilityClass, x: Floats, shift: float = 0.0) -> None:
+        equations = compatibility.equations
         self.drift, self.turnover = equations.flows(equations.rates(x))
-        slopes = equations.slopes(x)
-        response = equations.matrix(equations.terms(np.where(np.isfinite(slopes), slopes, 0.0)))
-        axes = region.coordinates(x)
+        derivatives = equations.rate_derivatives(x)
+        response = equations.matrix(
+            equations.terms(np.where(np.isfinite(derivatives), derivatives, 0.0))
+        )
+        axes = compatibility.coordinates(x)
         self.response = axes.reduce(response)
-        matrix = self.response - inertia * np.eye(len(axes.free)) if inertia else self.response
+        matrix = self.response - shift * np.eye(len(axes.free)) if shift else self.response
         sizes = np.where(x > 0, np.maximum(x, 1e-100), 1e-6)[axes.free]
         if len(axes.bound):
             stray = axes.offset + axes.link @ x[axes.free] - x[axes.bound]
@@ -56,42 +58,42 @@ class NewtonStep:
 
 
 def newton(
-    region: CompatibilityClass, guess: Floats, iterations: int = 60, inertia: float = 0.0
+    compatibility: CompatibilityClass, guess: Floats, iterations: int = 60, shift: float = 0.0
 ) -> Floats | None:
     """A steady state, stable or not, or None.
 
-    `inertia` makes the first steps follow the flow, which favours stable states.
+    `shift` makes the first steps follow the flow, which favours stable states.
     """
     x, before = guess, np.inf
     for iteration in range(iterations):
         checkpoint()
-        step = NewtonStep(region, x, inertia)
-        moved = _admissible(region, x, step)
+        step = NewtonStep(compatibility, x, shift)
+        moved = _admissible(compatibility, x, step)
         change = (np.abs(moved - x) / np.maximum(moved, 1e-300)).max(initial=0.0)
         if not np.isfinite(moved.sum()):
             return None
         quadratic = change < 1e-5 and before < 0.1 and change**3 < 1e-12 * before**2
         converged = change < _CONVERGED or quadratic
-        if not inertia and (converged or change > 0.9 * before):
+        if not shift and (converged or change > 0.9 * before):
             # Where rounding hides the rest, the steps stop shrinking before they are small.
             slack = 1e-5 if converged else _ROUNDING
-            if change < 1e-3 and _balanced(region, x, step, slack):
+            if change < 1e-3 and _balanced(compatibility, x, step, slack):
                 return moved
             if change == 0:
                 return None
-        inertia = inertia / 4 if iteration < iterations // 2 and change > 1e-6 else 0.0
+        shift = shift / 4 if iteration < iterations // 2 and change > 1e-6 else 0.0
         x, before = moved, change
     return None
 
 
-def _balanced(region: CompatibilityClass, x: Floats, step: NewtonStep, slack: float) -> bool:
+def _balanced(compatibility: CompatibilityClass, x: Floats, step: NewtonStep, slack: float) -> bool:
     if (np.abs(step.drift) > slack * step.turnover + 1e-290).any():
         return False
-    stray = np.abs(region.weights @ x - region.totals)
-    return bool((stray <= 1e-6 * (np.abs(region.weights) @ x)).all())
+    stray = np.abs(compatibility.weights @ x - compatibility.totals)
+    return bool((stray <= 1e-6 * (np.abs(compatibility.weights) @ x)).all())
 
 
-def _admissible(region: CompatibilityClass, x: Floats, step: NewtonStep) -> Floats:
+def _admissible(compatibility: CompatibilityClass, x: Floats, step: NewtonStep) -> Floats:
     moved = x + step.change
     if (moved > np.maximum(1e-6 * x, _TRACE)).all():
         return moved
@@ -100,17 +102,19 @@ def _admissible(region: CompatibilityClass, x: Floats, step: NewtonStep) -> Floa
     ratio = np.where(removed > 0, made / removed, 1.0)
     moved = np.where(moved <= 1e-9 * x, x * np.clip(ratio, 1e-9 * (made > 0), 0.1), moved)
     moved[(made == 0) & (moved < _TRACE) & (step.drift <= 0)] = 0.0
-    return without_traces(region, moved, _TRACE)
+    return without_traces(compatibility, moved, _TRACE)
 
 
-def without_traces(region: CompatibilityClass, x: Floats, trace: float | Floats) -> Floats:
+def without_traces(compatibility: CompatibilityClass, x: Floats, trace: float | Floats) -> Floats:
     """Zero each count below `trace` that no conserved total needs and no larger count supplies."""
-    equations = region.equations
+    equations = compatibility.equations
     seeds = x >= trace
     if seeds.all():
         return x
-    if len(region.weights):
-        seeds |= (np.abs(region.weights) * x > 1e-3 * _unless_zero(region.totals)).any(axis=0)
+    if len(compatibility.weights):
+        seeds |= (
+            np.abs(compatibility.weights) * x > 1e-3 * _unless_zero(compatibility.totals)
+        ).any(axis=0)
     return x * equations.kinetics.live(seeds, equations.constants)[1]
 
 

@@ -114,9 +114,11 @@ def _involved(point: FixedPoint) -> tuple[str, ...]:
     return _named(network, np.flatnonzero(mode > 1e-3 * mode.max())) or network.visible
 
 
-def on_the_way(circuit: Circuit, region: CompatibilityClass, attractor: Attractor) -> Obstacle:
+def on_the_way(
+    circuit: Circuit, compatibility: CompatibilityClass, attractor: Attractor
+) -> Obstacle:
     """Why the rate equations do not settle."""
-    network, equations = circuit._network, region.equations
+    network, equations = circuit._network, compatibility.equations
     names = _named(network, sorted(attractor.species))
     if attractor.outcome == "oscillates" and attractor.period:
         unit = f" {circuit.time_unit}" if circuit.time_unit else ""
@@ -143,7 +145,7 @@ def on_the_way(circuit: Circuit, region: CompatibilityClass, attractor: Attracto
         )
     if attractor.outcome == "switch":
         reaction, species = equations.switching(
-            attractor.last, switch_reach(region, attractor.last)
+            attractor.last, switch_reach(compatibility, attractor.last)
         )[0]
         return _kink(network, reaction, species, round(attractor.last[species], 5))
     rates = equations.rates(attractor.last)

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.integrate import BDF
 
-from circuitwk.kinetics.steady_state.search import region_of
+from circuitwk.kinetics.steady_state.search import compatibility_class
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.frozen import Floats
 from circuitwk.support.progress import checkpoint
@@ -21,15 +21,15 @@ def orbit(circuit: Circuit, period: float) -> tuple[Floats, Floats]:
     The rates get a nudge during the first period. It breaks any symmetry of the start, which
     could balance on the steady state.
     """
-    region = region_of(circuit)
-    equations = region.equations
+    compatibility = compatibility_class(circuit)
+    equations = compatibility.equations
     nudge = np.random.default_rng(0).normal(0, 0.01, len(circuit._network.reactions))
 
     def drift(time: float, x: Floats) -> Floats:
         rates = equations.rates(np.maximum(x, 0.0))
         return equations.flows(rates * (1 + nudge * max(0.0, 1 - time / period)))[0]
 
-    times, states = [0.0], [region.start]
+    times, states = [0.0], [compatibility.start]
     with warnings.catch_warnings(action="ignore"), suppress(ValueError):
         solver = BDF(drift, 0.0, states[0], _PERIODS * period, rtol=1e-5, max_step=period / 40)
         while solver.status == "running" and len(times) < _MOST_STEPS:

@@ -33,7 +33,7 @@ class SteadyStateSearch:
     warnings: list[str] = field(default_factory=list)
 
 
-def region_of(circuit: Circuit) -> CompatibilityClass:
+def compatibility_class(circuit: Circuit) -> CompatibilityClass:
     """A start keeps its fraction, which may decide the basin, unless it is part of a conserved
     total. Totals are whole, so that the exact solvers describe the same circuit."""
     equations, index = Equations.of(circuit), circuit._network.index
@@ -42,27 +42,27 @@ def region_of(circuit: Circuit) -> CompatibilityClass:
     for name, value in circuit._unrounded.items():
         start[index[name]] = value
     while True:
-        region = CompatibilityClass(equations, start)
-        conserved = region.weights.any(axis=0) & (start != whole)
+        compatibility = CompatibilityClass(equations, start)
+        conserved = compatibility.weights.any(axis=0) & (start != whole)
         if not conserved.any():
-            return region
+            return compatibility
         start = np.where(conserved, whole, start)
 
 
-def survey(
-    circuit: Circuit, region: CompatibilityClass, *, searching: bool, start: Floats
+def find_steady_states(
+    circuit: Circuit, compatibility: CompatibilityClass, *, searching: bool, start: Floats
 ) -> SteadyStateSearch:
     """Follow the rate equations from `start`, and if `searching` look for other states too."""
-    timed = region.equations.kinetics.timed
+    timed = compatibility.equations.kinetics.timed
     if timed:
         return SteadyStateSearch(None, obstacles.time_dependent(circuit._network, timed[0]))
-    attractor, passed = _past_saddles(region, start)
+    attractor, passed = _past_saddles(compatibility, start)
     found = SteadyStateSearch(attractor.point, extent=attractor.extent, period=attractor.period)
     if attractor.outcome == "settles" and attractor.point is not None:
         found.obstacle = obstacles.at_point(attractor.point)
     else:
-        found.obstacle = obstacles.on_the_way(circuit, region, attractor)
-    if passed and attractor.outcome == "settles" and start is region.start:
+        found.obstacle = obstacles.on_the_way(circuit, compatibility, attractor)
+    if passed and attractor.outcome == "settles" and start is compatibility.start:
         found.warnings.append(
             "The start leads to an unstable steady state, which noise soon leaves. The analysis "
             "is of a state that a small push from there leads to."
@@ -80,17 +80,19 @@ def survey(
     )
     if searching or stuck:
         scale = start if attractor.outcome == "runaway" else attractor.extent
-        known = search(region, known, scale)
+        known = search(compatibility, known, scale)
     found.states = sorted(known, key=lambda p: [float(f"{count:.7g}") for count in p.counts])
     if stuck:
-        _fall_back(found, region, attractor)
+        _fall_back(found, compatibility, attractor)
     _mention_others(found)
     return found
 
 
-def _past_saddles(region: CompatibilityClass, start: Floats) -> tuple[Attractor, list[FixedPoint]]:
+def _past_saddles(
+    compatibility: CompatibilityClass, start: Floats
+) -> tuple[Attractor, list[FixedPoint]]:
     """A start on a saddle, or on a line of symmetry that leads to one, gets a small push."""
-    attractor = follow(region, start)
+    attractor = follow(compatibility, start)
     passed: list[FixedPoint] = []
     while (
         attractor.outcome == "settles"
@@ -101,16 +103,20 @@ def _past_saddles(region: CompatibilityClass, start: Floats) -> tuple[Attractor,
         if push is None or len(attractor.point.invaders) or len(passed) == _MOST_SADDLES_PASSED:
             break
         passed.append(attractor.point)
-        before, attractor = attractor.extent, follow(region, push, attractor.point)
+        before, attractor = attractor.extent, follow(compatibility, push, attractor.point)
         np.maximum(attractor.extent, before, out=attractor.extent)
     if attractor.point is not None:
         passed = [attractor.point if p.same_as(attractor.point.counts) else p for p in passed]
     return attractor, passed
 
 
-def _fall_back(found: SteadyStateSearch, region: CompatibilityClass, attractor: Attractor) -> None:
+def _fall_back(
+    found: SteadyStateSearch, compatibility: CompatibilityClass, attractor: Attractor
+) -> None:
     """Where the flow cannot be followed, a lone stable state is still the one to analyse."""
-    stable = [p for p in found.states if p.character == "stable" and p.region is region]
+    stable = [
+        p for p in found.states if p.character == "stable" and p.compatibility is compatibility
+    ]
     if len(stable) == 1 and found.obstacle is not None:
         found.warnings.append(
             "The rate equations could not be followed all the way from the start, so the analysis "
@@ -118,9 +124,9 @@ def _fall_back(found: SteadyStateSearch, region: CompatibilityClass, attractor: 
         )
         found.point, found.obstacle = stable[0], None
     elif attractor.outcome == "switch":
-        root = newton(region, attractor.last)
+        root = newton(compatibility, attractor.last)
         if root is not None and np.allclose(root, attractor.last, rtol=1e-2):
-            found.point = FixedPoint(region, root)
+            found.point = FixedPoint(compatibility, root)
             found.states = [p for p in found.states if not p.same_as(root)] + [found.point]
 
 

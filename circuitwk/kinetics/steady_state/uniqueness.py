@@ -20,8 +20,10 @@ def _no_positive_loop(equations: Equations) -> bool:
     kinetics = equations.kinetics
     if not all(law.smooth for law in kinetics.laws):
         return False
-    slopes = [row for law in kinetics.laws for row in law.slope_signs(equations.constants)]
-    signs = np.sign(equations.terms(np.concatenate([np.zeros(0), *slopes])))
+    derivatives = [
+        row for law in kinetics.laws for row in law.derivative_signs(equations.constants)
+    ]
+    signs = np.sign(equations.terms(np.concatenate([np.zeros(0), *derivatives])))
     rows, columns = kinetics.term_row, kinetics.term_column
     own = rows == columns
     if not (signs[own] <= 0).all() or len(set(rows[own & (signs < 0)])) < kinetics.size:

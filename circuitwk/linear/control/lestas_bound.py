@@ -19,7 +19,7 @@ from circuitwk.model.printing import reaction_name
 
 def lvp_bound(point: FixedPoint, target: str, mediator: str) -> float | str:
     """The bound, or the reason that there is none."""
-    kinetics, firing = point.equations.kinetics, point.region.firing
+    kinetics, firing = point.equations.kinetics, point.compatibility.firing
     steps = kinetics.remember(
         ("signalling", target, mediator, firing.tobytes()),
         lambda: _Premises(kinetics.network, np.flatnonzero(firing).tolist()).chain(

@@ -40,7 +40,7 @@ class ReducedSystem:
         """None if the two do not both fluctuate, or if a conservation law ties them together."""
         moving, matrix = point.moving, point.matrix
         noise, covariance = full.noise, full.covariance
-        if len(point.region.weights):
+        if len(point.compatibility.weights):
             moving, _, matrix = point.reduced((target, mediator))
             noise = among(point.equations.diffusion(point.rates), moving)
             covariance = among(full.full_covariance(), moving)

@@ -39,8 +39,8 @@ def wiring(kinetics: Kinetics, slopes: Floats, target: str | None) -> SignedGrap
 
 def _read(kinetics: Kinetics, signs: list[int], target: str | None) -> SignedGraph:
     network = kinetics.network
-    sources = (network.names[k] for k in kinetics.slope_species)
-    slopes = sorted(zip(kinetics.slope_reaction.tolist(), sources, signs, strict=True))
+    sources = (network.names[k] for k in kinetics.derivative_species)
+    slopes = sorted(zip(kinetics.derivative_reaction.tolist(), sources, signs, strict=True))
     signed = graph.signed_graph(network, [*slopes, *_through_partner(network, slopes, target)])
     edges = dict.fromkeys(signed.edges(data="sign"))
     loops: list[graph.Loop] = []
@@ -84,7 +84,7 @@ def _through_partner(
 def typical_slopes(region: CompatibilityClass, extent: Floats | None) -> Floats:
     """Slopes somewhere inside the range of the dynamics, for a circuit with no steady state."""
     counts = region.start if extent is None else np.minimum(extent / 2, 1e6 * (region.start + 1))
-    return region.equations.slopes(np.maximum(counts, 1.0))
+    return region.equations.rate_derivatives(np.maximum(counts, 1.0))
 
 
 def feedback(wires: SignedGraph, region: CompatibilityClass) -> graph.Feedback:

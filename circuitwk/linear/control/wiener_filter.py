@@ -158,7 +158,7 @@ def weakest_links(point: FixedPoint, pair: ReducedSystem) -> tuple[Share, ...]:
     assert best is not None
     others = len(best.gain)
     mixing = np.column_stack([np.eye(others), -best.gain])
-    influence = mixing.T @ best.lyapunov.influence(np.eye(1, others)[0]) @ mixing
+    influence = mixing.T @ best.lyapunov.adjoint(np.eye(1, others)[0]) @ mixing
     weights = embedded(influence, pair.species, kinetics.size)
     parts = point.equations.noise_by_reaction(point.rates, weights)
     if not (best.variance > 0 and pair.senses):

@@ -86,7 +86,7 @@ class _Perturbations:
     def _start_shift(self, name: str) -> Floats | None:
         """d(start) / d ln(parameter). Starts are whole numbers, so it takes long strides."""
         point = self._point
-        if not len(point.region.weights):
+        if not len(point.compatibility.weights):
             return None
         once = self._start
         try:
@@ -105,7 +105,7 @@ class _Perturbations:
         point = self._point
         shift = np.zeros(len(push))
         if start_shift is not None:
-            axes = point.region.coordinates(point.counts)
+            axes = point.compatibility.coordinates(point.counts)
             shift[axes.bound] = start_shift[axes.bound] - axes.link @ start_shift[axes.free]
             push = push + point.response @ shift
         side = -push[point.moving] / self._scale
@@ -118,7 +118,7 @@ class _Perturbations:
         """The variance to first order, but for a constant."""
         counts, network = np.maximum(self._point.counts + shift, 0.0), self._circuit._network
         rates = equations.rates(counts)
-        slopes = np.nan_to_num(equations.slopes(counts), posinf=0.0, neginf=0.0)
+        slopes = np.nan_to_num(equations.rate_derivatives(counts), posinf=0.0, neginf=0.0)
         total = self._pull @ equations.terms(slopes)
         total += equations.noise_by_reaction(rates, self._influence).sum()
         means = source_means(equations, rates, values)

@@ -50,7 +50,7 @@ class Fluctuations:
 
     def influence(self, species: int) -> Floats:
         """Λ over all species, such that this species' variance is Σ Λ · D."""
-        return embedded(self.lyapunov.influence(self.row(species)), self.moving, self._size)
+        return embedded(self.lyapunov.adjoint(self.row(species)), self.moving, self._size)
 
     def frequencies(self) -> Floats:
         return spanning_frequencies(self.lyapunov.eigenvalues)
