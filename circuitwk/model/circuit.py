@@ -1,7 +1,7 @@
 """A circuit: a network, a value for each of its parameters, and a start."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -56,6 +56,8 @@ class Circuit(Frozen, Displayable):
     """Each in the form "a, b on x, y". They replace the text's own."""
     _calibrated: bool = True
     """False while the mean of a `strength` noise source is still a placeholder of 1."""
+    _views: tuple[Callable[["Circuit"], "Circuit"], ...] = ()
+    """What has been done to the written network, such as holding its clock. A change redoes it."""
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -92,11 +94,11 @@ class Circuit(Frozen, Displayable):
         A number is read in the parameter's declared unit. Derived parameters follow.
         """
         changes = {**(values or {}), **named}
-        return self._origin.set(self, changes) if changes else self
+        return self._origin.set(self, changes)._with_views() if changes else self
 
     def with_volume(self, volume: str) -> "Circuit":
         """Change the volume, such as to "1 fL", at fixed concentrations."""
-        return self._origin.with_volume(self, volume)
+        return self._origin.with_volume(self, volume)._with_views()
 
     def with_roles(
         self,
@@ -126,7 +128,16 @@ class Circuit(Frozen, Displayable):
 
     def add(self, *statements: str) -> "Circuit":
         """Add statements of the circuit language: species, laws, reactions or any other."""
-        return self._origin.add(self, "\n".join(statements))
+        return self._origin.add(self, "\n".join(statements))._with_views()
+
+    def _viewed(self, view: Callable[["Circuit"], "Circuit"]) -> "Circuit":
+        return view(replace(self, _views=(*self._views, view)))
+
+    def _with_views(self) -> "Circuit":
+        circuit = self
+        for view in self._views:
+            circuit = view(circuit)
+        return circuit
 
     def __repr__(self) -> str:
         size = f"{len(self.species)} species, {len(self._network.reactions)} reactions"
