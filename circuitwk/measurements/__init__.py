@@ -1,0 +1,1 @@
+"""Measured tables, and how likely a circuit makes them."""
