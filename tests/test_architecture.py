@@ -20,7 +20,8 @@ MAY_IMPORT = {
     "kinetics": ["model", "linalg"],
     "linear": ["kinetics"],
     "exact": ["kinetics"],
-    "studies": ["formats", "linear", "exact"],
+    "measurements": ["linear", "exact"],
+    "studies": ["formats", "measurements"],
     "report": ["studies"],
     "cli": ["report"],
 }
