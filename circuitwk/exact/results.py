@@ -82,12 +82,15 @@ class Switch(Frozen):
     ----------
     origin, destination : int
         Positions in the analysis's `steady_states`, counted from 1.
+    to : str
+        The condition that counts as arrival, as `passage` takes it.
     mean : float
         The mean first-passage time, by the master equation.
     """
 
     origin: int
     destination: int
+    to: str
     mean: float
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from circuitwk.exact.results import Stationary
 from circuitwk.linear.results import LinearStudy, count_stable
+from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import species_in
 from circuitwk.model.graph import changed_by, upstream
@@ -22,6 +23,8 @@ _AGREEMENT = 0.01
 _STANDARD_ERRORS = 4.0
 """Wide enough that chance seldom raises an alarm, even among a hundred species."""
 _ROUGH = 0.1
+_UNSEEN = 5e-4
+"""A relative error that cannot change three significant digits by much."""
 _NOTICEABLE_BEND = 1e-3
 
 
@@ -55,6 +58,55 @@ class _Gap(NamedTuple):
     def __str__(self) -> str:
         both = f"{significant(self.linear, 3)} linear, {significant(self.exact, 3)} exact"
         return f"the {self.quantity} of {self.species} is {both}"
+
+
+def judged(exact: Stationary) -> Stationary:
+    """The distribution that describes living cells: that before extinction, if there is one."""
+    return (exact.surviving and exact.surviving._whole) or exact
+
+
+def quoted(exact: Stationary, name: str) -> str:
+    """A Fano factor with its method, and its error unless that is too small to show."""
+    value = with_error(exact.fano[name], exact.fano_error[name], exact.method == "ssa")
+    return f"{value} by {SOLVER_NAMES[exact.method]}"
+
+
+def with_error(value: float | None, error: float | None, always: bool = False) -> str:
+    shown = value is not None and error and (always or error > _UNSEEN * abs(value))
+    return significant(value, 3) + (f" ± {significant(error, 2)}" if shown else "")
+
+
+def rare_events(study: LinearStudy, exact: Stationary | None) -> str:
+    """A sentence on extinction or switching, which the linear theory cannot see. Often empty."""
+    if exact is None:
+        return ""
+    circuit = study.circuit
+    if exact.surviving:
+        lost, lifetime = " or ".join(exact.surviving._lost), exact.surviving.lifetime
+        if not math.isfinite(lifetime):
+            return (
+                f"In the end {lost} dies out by chance, but only after a time too long to compute."
+            )
+        return (
+            f"In the end {lost} dies out by chance, after {duration(circuit, lifetime)} on average."
+        )
+    states = enumerate(study.steady_states, 1)
+    here = next((number for number, state in states if state.analysed), None)
+    away = [switch for switch in exact.switching if switch.origin == here]
+    if not away:
+        return ""
+    first = min(away, key=lambda switch: switch.mean)
+    other = "the other state" if len(exact.switching) <= 2 else f"state {first.destination}"
+    back = [
+        s.mean for s in exact.switching if (s.destination, s.origin) == (here, first.destination)
+    ]
+    return f"Noise switches it to {other} after {duration(circuit, first.mean)} on average" + (
+        f", and back after {significant(back[0], 3)}." if back else "."
+    )
+
+
+def duration(circuit: Circuit, time: float) -> str:
+    return f"{significant(time, 3)} {circuit.time_unit or 'time units'}"
 
 
 def compare(study: LinearStudy, exact: Stationary) -> Comparison:

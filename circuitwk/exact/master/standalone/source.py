@@ -9,7 +9,7 @@ import numpy as np
 from circuitwk.exact import emit
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.master.moments import reported
-from circuitwk.exact.master.statespace.chain import Chain, make_chain
+from circuitwk.exact.master.statespace.chain import MARKOV, REMEDIES, Chain, make_chain
 from circuitwk.exact.master.statespace.closed_classes import sole_fate
 from circuitwk.exact.master.statespace.propensities import anonymous_rates, propensity_source
 from circuitwk.exact.master.statespace.size import (
@@ -19,10 +19,13 @@ from circuitwk.exact.master.statespace.size import (
     first_guess,
 )
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.features import Backend
 from circuitwk.model.printing import format_equation, format_expression
 from circuitwk.model.shapes import Anonymous, anonymise
 from circuitwk.support.errors import NoAnswerError
 from circuitwk.support.version import VERSION
+
+BACKEND = Backend("A standalone master equation", MARKOV, ("event",), REMEDIES)
 
 _HEAD = f'''"""The stationary master equation of one circuit, written by circuitwk {VERSION}.
 
@@ -49,6 +52,7 @@ if __name__ == "__main__":
 
 def standalone_source(circuit: Circuit, hints: Hints) -> str:
     """The user's text appears only in comments and string literals."""
+    BACKEND.require(circuit._network)
     chain, network = make_chain(circuit), circuit._network
     if not network.reactions:
         raise NoAnswerError("This circuit has no reactions, so there is no solver to write.")

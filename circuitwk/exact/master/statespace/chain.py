@@ -18,13 +18,23 @@ from circuitwk.exact.faults import bad_rate
 from circuitwk.exact.master.statespace.propensities import anonymous_rates, kernel_source
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
-from circuitwk.model.network import Burst, Network, Reaction
+from circuitwk.model.features import Feature
+from circuitwk.model.network import Network
+from circuitwk.model.table import RandomStep, reaction_table
 from circuitwk.support.errors import LimitError, NoAnswerError
 from circuitwk.support.frozen import Floats, Integers
 
 MOST_SPECIES = 100
 LARGEST_COUNT = 1e8
 _LARGEST_POISSON_MEAN = 1e6
+
+MARKOV: tuple[Feature, ...] = ("burst", "noise term", "delay in steps")
+"""The features that every master equation handles, since they are only states and moves."""
+REMEDIES: Mapping[Feature, str] = {
+    "fixed delay": "Split the delay into steps, as in 'after 5, steps 4', or use simulation.",
+    "cell cycle": "Use simulation, or the linear theory of `analyze`.",
+    "rate that depends on time": "Follow a time course with --until, or hold the time with --at T.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,49 +100,48 @@ def make_chain(circuit: Circuit, values: Mapping[str, float] | None = None) -> C
             remedy="Use `simulate` instead.",
         )
     values = circuit._values if values is None else values
-    width = len(network.names) + 1
-    entries = np.zeros((len(network.reactions), width), np.int64)
-    drifts = np.zeros((len(entries), width - 1))
+    table, width = reaction_table(network), len(network.names) + 1
+    entries = np.zeros((len(table.rows), width), np.int64)
     steps, weights, reactions = [entries], [np.ones(len(entries))], [np.arange(len(entries))]
-    for position, reaction in enumerate(network.reactions):
-        for name, change in reaction.change.items():
-            entries[position, network.index[name]] = change
-        drifts[position] = entries[position, :-1]
-        if reaction.bursts:
+    for position, row in enumerate(table.rows):
+        entries[position, list(row.change)] = list(row.change.values())
+        if row.bursts:
             entries[position, -1] = len(steps)
-        for number, burst in enumerate(reaction.bursts, 1):
-            mean = _burst_mean(burst, reaction, values)
-            drifts[position, network.index[burst.species]] += mean
-            sizes, ends, chances = _burst_moves(burst, mean)
+        for number, burst in enumerate(row.bursts, 1):
+            sizes, ends, chances = _burst_moves(
+                burst, _burst_mean(burst, position, network, values)
+            )
             moves = np.zeros((len(sizes), width), np.int64)
-            moves[:, network.index[burst.species]] = sizes
-            moves[ends, -1] = 1 if number < len(reaction.bursts) else -len(steps)
+            moves[:, burst.species] = sizes
+            moves[ends, -1] = 1 if number < len(row.bursts) else -len(steps)
             steps.append(moves)
             weights.append(chances)
             reactions.append(np.full(len(sizes), position))
     first_move = np.cumsum([0, *map(len, steps)])
     tables = np.concatenate(steps), np.concatenate(reactions), np.concatenate(weights)
-    return Chain(circuit, values, first_move, *tables, drifts)
+    return Chain(circuit, values, first_move, *tables, table.mean_changes(values))
 
 
-def _burst_mean(burst: Burst, reaction: Reaction, values: Mapping[str, float]) -> float:
-    mean = float(evaluate(burst.mean, values))
+def _burst_mean(
+    burst: RandomStep, reaction: int, network: Network, values: Mapping[str, float]
+) -> float:
+    mean, location = float(evaluate(burst.mean, values)), network.reactions[reaction].location
     if not 0 <= mean < math.inf:
         raise NoAnswerError(
-            f"The mean size of the burst of {burst.species} is {mean:g}.",
-            reaction.location,
+            f"The mean size of the burst of {network.names[burst.species]} is {mean:g}.",
+            location,
             "It must be a finite number, and not negative.",
         )
     if burst.kind == "poisson" and mean > _LARGEST_POISSON_MEAN:
         raise LimitError(
             f"A burst of {mean:g} molecules is too large for the master equation.",
-            reaction.location,
+            location,
             "Use `simulate` instead.",
         )
     return mean
 
 
-def _burst_moves(burst: Burst, mean: float) -> tuple[Integers, Any, Floats]:
+def _burst_moves(burst: RandomStep, mean: float) -> tuple[Integers, Any, Floats]:
     """How many molecules each move adds, whether it ends the burst, and its probability."""
     if burst.kind == "geometric":
         return np.array([1, 0]), np.array([False, True]), np.array([mean, 1.0]) / (1 + mean)

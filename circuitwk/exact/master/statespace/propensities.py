@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from circuitwk.exact import emit
 from circuitwk.model.network import Network
 from circuitwk.model.shapes import Anonymous, anonymise
+from circuitwk.model.table import reaction_table
 
 
 def anonymous_rates(network: Network) -> Anonymous:
-    return anonymise([reaction.rate for reaction in network.reactions], network.index)
+    return anonymise([row.rate for row in reaction_table(network).rows], network.index)
 
 
 def propensity_source(network: Network, decorator: str, remarks: Sequence[str] = ()) -> str:
@@ -19,8 +20,8 @@ def propensity_source(network: Network, decorator: str, remarks: Sequence[str] =
         "def propensities(x, c, a):",
         '    """Fill a with the rate of each reaction at the counts x, given the constants c."""',
     ]
-    for position, (reaction, rate) in enumerate(zip(network.reactions, rates, strict=True)):
-        needs = [f"x[{network.index[name]}] >= {int(n)}" for name, n in reaction.reactants]
+    for position, (row, rate) in enumerate(zip(reaction_table(network).rows, rates, strict=True)):
+        needs = [f"x[{species}] >= {int(least)}" for species, least in row.guards.items()]
         guard = f" if {' and '.join(needs)} else 0.0" if needs else ""
         if remarks:
             lines.append(f"    # {emit.comment(remarks[position])}")

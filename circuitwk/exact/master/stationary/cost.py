@@ -5,6 +5,7 @@ import math
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.master.statespace.chain import make_chain
 from circuitwk.exact.master.statespace.size import MOST_STATES, check_size, first_guess
+from circuitwk.exact.master.stationary.solution import BACKEND
 from circuitwk.exact.master.stationary.solver import suits_elimination
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import NoAnswerError
@@ -18,6 +19,8 @@ _PER_MOLECULE = 5e-7
 
 def stationary_seconds(circuit: Circuit, hints: Hints, tolerance: float) -> float:
     """A rough figure for one core, without compilation. Infinite if the solver would refuse."""
+    if BACKEND.refusal(circuit._network):
+        return math.inf
     try:
         chain = make_chain(circuit)
         guess = first_guess(chain, hints, tolerance)

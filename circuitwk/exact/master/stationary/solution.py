@@ -7,7 +7,7 @@ import numpy as np
 
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.master.moments import reported, undefined_warnings
-from circuitwk.exact.master.statespace.chain import make_chain
+from circuitwk.exact.master.statespace.chain import MARKOV, REMEDIES, make_chain
 from circuitwk.exact.master.statespace.region import corners
 from circuitwk.exact.master.statespace.rows import distinct, totals
 from circuitwk.exact.master.statespace.size import (
@@ -20,8 +20,10 @@ from circuitwk.exact.master.stationary.adaptive_truncation import AdaptiveTrunca
 from circuitwk.exact.master.stationary.truncation import Truncation
 from circuitwk.exact.results import MOST_COVARIANCES, Joint, Marginal, Stationary, by_pair
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.features import Backend
 from circuitwk.support.frozen import Floats, Integers
 
+BACKEND = Backend("The master equation", MARKOV, ("event",), REMEDIES)
 _ROUNDING = 1e-13
 
 
@@ -47,6 +49,7 @@ def solve_stationary(
     `tolerance` is the relative error allowed in each variance. `near`, a result at neighbouring
     parameters, saves finding the states again. `max_seconds` is by estimate, not by the clock.
     """
+    BACKEND.require(circuit._network)
     chain = make_chain(circuit)
     guess = first_guess(chain, hints, tolerance)
     settler = AdaptiveTruncation(chain, guess, tolerance, max_states or MOST_STATES, max_seconds)
