@@ -178,6 +178,16 @@ class Event:
     condition: Expr
     assignments: tuple[tuple[Count | Param, Expr], ...]
     location: Location | None = field(default=None, compare=False)
+    priority: Expr | None = None
+    """Of the events of one moment, the highest acts first."""
+    waits: bool = False
+    """Whether a condition that is true at time 0 must first turn false."""
+    snapshot: bool = False
+    """Whether the values are those of when the condition turned, before other events acted."""
+    cancellable: bool = False
+    """Whether it does not act if another event of the same moment makes its condition false."""
+    unrounded: Mapping[str, Expr] = field(default_factory=dict, compare=False)
+    """The concentrations that were rounded to make `assignments`, as they were before."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Expressions and reactions in the notation of the circuit language."""
 
 from circuitwk.model.expression import Call, Count, Expr, Number, Param, Phase, Time
-from circuitwk.model.network import Reaction
+from circuitwk.model.network import Event, Reaction
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
 COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
@@ -32,6 +32,14 @@ def format_equation(reaction: Reaction) -> str:
 def reaction_name(reaction: Reaction) -> str:
     """What to call a reaction in a message: its label, or else its equation."""
     return reaction.label or format_equation(reaction)
+
+
+def format_event(event: Event) -> str:
+    options = [] if event.priority is None else [f"priority {format_expression(event.priority)}"]
+    options += [flag for flag in ("waits", "snapshot", "cancellable") if getattr(event, flag)]
+    changes = (f"{name.name} = {format_expression(value)}" for name, value in event.assignments)
+    head = ", ".join([format_expression(event.condition), *options])
+    return f"{event.kind} {head}: {', '.join(changes)}"
 
 
 def _at_least(level: int, expr: Expr) -> str:

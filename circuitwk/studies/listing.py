@@ -9,8 +9,8 @@ from circuitwk.model.conservation import named_laws
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import parameters_in
 from circuitwk.model.graph import Conserved
-from circuitwk.model.network import Event, Reaction
-from circuitwk.model.printing import format_equation, format_expression, reaction_name
+from circuitwk.model.network import Reaction
+from circuitwk.model.printing import format_equation, format_event, format_expression, reaction_name
 from circuitwk.model.result import Result
 from circuitwk.studies import arguments, prepare
 from circuitwk.support.errors import NoAnswerError
@@ -79,7 +79,7 @@ def check(circuit: Circuit) -> Listing:
         values={name: circuit._values[name] for each in formulas for name in parameters_in(each)},
         reactions=tuple(reactions),
         outputs={output.name: format_expression(output.value) for output in network.outputs},
-        events=tuple(map(_event, network.events)),
+        events=tuple(map(format_event, network.events)),
         conservation_laws=tuple(laws),
     )
 
@@ -96,8 +96,3 @@ def _listed(
         propensity_at_start=rate if math.isfinite(rate) else None,
         line=reaction.location.line if reaction.location else None,
     )
-
-
-def _event(event: Event) -> str:
-    changes = (f"{name.name} = {format_expression(value)}" for name, value in event.assignments)
-    return f"{event.kind} {format_expression(event.condition)}: {', '.join(changes)}"

@@ -19,13 +19,31 @@ def read_event(event: syntax.Event, scope: Scope, fixed: Mapping[str, str]) -> E
     """`fixed` says, for each parameter that cannot change during a run, what depends on it."""
     condition = _condition(event, scope)
     changes = each(lambda pair: _assignment(*pair, scope, fixed), event.assignments)
-    seen = set()
-    for (name, _), (subject, _) in zip(event.assignments, changes, strict=True):
-        if subject in seen:
+    if event.kind == "at" and "waits" in event.flags:
+        raise InputError("Only a 'when' event can wait.", event.at, "Write: when time >= 5, waits:")
+    assignments: dict[Count | Param, Expr] = {}
+    unrounded = {}
+    for (name, node), (subject, value) in zip(event.assignments, changes, strict=True):
+        if subject in assignments:
             remedy = "An event makes its assignments together; keep one."
             raise InputError(f"This event sets '{name.text}' twice.", name.at, remedy)
-        seen.add(subject)
-    return Event(event.kind, condition, tuple(changes), event.at)
+        assignments[subject] = value.expr
+        if isinstance(subject, Count) and isinstance(value.expr, Number):
+            assignments[subject] = Number(whole_count(value.expr.value, name.text, node.at))
+        elif isinstance(subject, Count) and value.dimension.written is not None:
+            unrounded[subject.name] = value.expr
+            assignments[subject] = call("floor", add(value.expr, Number(0.5)))
+    return Event(
+        event.kind,
+        condition,
+        tuple(assignments.items()),
+        event.at,
+        priority=None if event.priority is None else scope.keep(event.priority).expr,
+        waits="waits" in event.flags,
+        snapshot="snapshot" in event.flags,
+        cancellable="cancellable" in event.flags,
+        unrounded=unrounded,
+    )
 
 
 def _condition(event: syntax.Event, scope: Scope) -> Expr:
@@ -47,7 +65,7 @@ def _condition(event: syntax.Event, scope: Scope) -> Expr:
 
 def _assignment(
     name: syntax.Name, node: syntax.Node, scope: Scope, fixed: Mapping[str, str]
-) -> tuple[Count | Param, Expr]:
+) -> tuple[Count | Param, Term]:
     subject, value = each(scope.keep, (name, node))
     declared = scope.names.values.get(spelling(name.text))
     is_let = isinstance(declared, syntax.Declaration) and declared.kind == "let"
@@ -55,7 +73,9 @@ def _assignment(
         remedy = "An event sets species and parameters."
         raise InputError(f"An event cannot set '{name.text}'.", name.at, remedy)
     if isinstance(subject.expr, Count):
-        return subject.expr, _count(name, node, value)
+        remedy = "Give a number of molecules or a concentration."
+        require(value, dimensions.COUNT, f"'{name.text}' is a count", node.at, remedy)
+        return subject.expr, value
     if subject.expr.name in fixed:
         message = f"An event cannot set '{name.text}': {fixed[subject.expr.name]} depends on it."
         raise InputError(message, name.at, "Use a separate parameter for what should change.")
@@ -66,14 +86,4 @@ def _assignment(
             "unit, so that is read in molecules and the time unit.",
             node.at,
         )
-    return subject.expr, value.expr
-
-
-def _count(name: syntax.Name, node: syntax.Node, value: Term) -> Expr:
-    remedy = "Give a number of molecules or a concentration."
-    require(value, dimensions.COUNT, f"'{name.text}' is a count", node.at, remedy)
-    if isinstance(value.expr, Number):
-        return Number(whole_count(value.expr.value, name.text, node.at))
-    if value.dimension.written is not None:
-        return call("floor", add(value.expr, Number(0.5)))
-    return value.expr
+    return subject.expr, value

@@ -138,6 +138,8 @@ class Event(NamedTuple):
     condition: Node
     assignments: tuple[tuple[Name, Node], ...]
     at: Location
+    priority: Node | None = None
+    flags: tuple[str, ...] = ()
 
 
 Statement: TypeAlias = (

@@ -21,6 +21,8 @@ _BINARY |= {"≤": "le", "≥": "ge", "≠": "ne", "^": "pow", "**": "pow", "and
 _NOISE_FORM = "Write 'strength c, lifetime tau' or 'cv 0.2, lifetime tau' after the colon."
 _CYCLE_FORM = "Write: cycle phase: length 40, cv 0.1, keep off, on"
 _OBSERVE_FORM = "Write 'observe spots = m, efficiency 0.8' or 'observe light = 2 * p, error 5'."
+_FLAGS = ("waits", "snapshot", "cancellable")
+_EVENT_FORM = "The options are as in: when X < 2, priority 1, waits, snapshot, cancellable: X = 9"
 _DELAY_FORM = "Write 'after 5' for a fixed delay, or 'after 5, steps 3'."
 
 
@@ -170,11 +172,17 @@ class StatementBuilder:
         given = self._options(options, "A delay", ("steps",), _DELAY_FORM)
         return syntax.Delay(self._node(time), given.get("steps"))
 
-    def _event(self, kind: Token, condition: Any, *assignments: Any) -> Statement:
-        pairs = (assignment.children for assignment in assignments)
+    def _event(self, kind: Token, condition: Any, *parts: Any) -> Statement:
+        pairs = (part.children for part in parts if part.data == "assignment")
         changes = tuple((self._name(name), self._node(value)) for name, value in pairs)
-        test = self._node(condition)
-        return syntax.Event("at" if kind == "at" else "when", test, changes, self._whole)
+        options = [part for part in parts if part.data != "assignment"]
+        flags = [part for part in options if part.data == "name" and part.children[0] in _FLAGS]
+        rest = (part for part in options if part not in flags)
+        priority = self._options(rest, "An event", ("priority",), _EVENT_FORM).get("priority")
+        test, names = self._node(condition), tuple(str(flag.children[0]) for flag in flags)
+        return syntax.Event(
+            "at" if kind == "at" else "when", test, changes, self._whole, priority, names
+        )
 
     def _reaction(
         self,

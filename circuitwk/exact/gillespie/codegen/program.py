@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from circuitwk.exact.gillespie.codegen.lookup_tables import worth_tables
-from circuitwk.exact.gillespie.codegen.triggers import Trigger, read_trigger
 from circuitwk.model.conservation import conservation_laws
+from circuitwk.model.events import event_variables, triggers_of
 from circuitwk.model.expression import (
     ZERO,
     Call,
@@ -16,13 +16,13 @@ from circuitwk.model.expression import (
     Param,
     call,
     map_leaves,
-    parameters_in,
     species_in,
     uses_time,
     walk,
 )
 from circuitwk.model.network import Burst, Network, Output
 from circuitwk.model.shapes import Anonymous, anonymise
+from circuitwk.model.triggers import Trigger
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,7 @@ class Program:
     @cached_property
     def variables(self) -> tuple[str, ...]:
         """The first rows of state: the species, then the parameters that events can change."""
-        events = [trigger.event for trigger in self.triggers]
-        changed = {to.name for e in events for to, _ in e.assignments if isinstance(to, Param)}
-        for parameter in self.network.parameters:
-            if changed and not changed.isdisjoint(parameters_in(parameter.definition)):
-                changed.add(parameter.name)
-        return self.network.names + tuple(
-            parameter.name for parameter in self.network.parameters if parameter.name in changed
-        )
+        return self.network.derived(event_variables) if self.triggers else self.network.names
 
     @cached_property
     def index(self) -> Mapping[str, int]:
@@ -179,4 +172,4 @@ def for_samples(network: Network) -> Program:
 
 
 def for_courses(network: Network) -> Program:
-    return Program(network, timed=True, triggers=tuple(map(read_trigger, network.events)))
+    return Program(network, timed=True, triggers=network.derived(triggers_of))

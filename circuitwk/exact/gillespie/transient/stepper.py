@@ -82,7 +82,7 @@ class TimeStepper:
         rows, clock = self._runs.rows, by_run(self._clocks)
         time = clock[:, TIME]
         present = time <= self._end
-        self.events.settle(rows, time, present)
+        self.events.fire_due(rows, time, present)
         stop = np.minimum(self.events.next_alarm(rows, time), np.nextafter(self._end, np.inf))
         due = np.minimum(stop, self._times[clock[:, POINT].astype(int)])
         clock[present, STOP], clock[present, DUE] = stop[present], due[present]

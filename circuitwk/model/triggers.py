@@ -1,6 +1,6 @@
 """Event conditions, split into what a firing can change and what the clock changes.
 
-A kernel halts a run when a watched part changes, or at an alarm: the moment at which a comparison
+A solver stops when a watched part changes, or at an alarm: the moment at which a comparison
 with `time` turns. Between the two a condition cannot change, so events are exact.
 """
 
