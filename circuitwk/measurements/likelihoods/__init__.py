@@ -1,0 +1,1 @@
+"""How likely a circuit makes a table: by the master equation, the LNA or a Kalman filter."""
