@@ -1,11 +1,19 @@
 """Exact stochastic simulation by Gillespie's direct method, in generated Numba kernels."""
 
+from circuitwk.exact.gillespie.backends import (
+    COURSE_BACKEND,
+    STANDALONE_BACKEND,
+    STATIONARY_BACKEND,
+)
 from circuitwk.exact.gillespie.standalone import standalone_source
 from circuitwk.exact.gillespie.stationary.budget import stationary_seconds, useful_steps
 from circuitwk.exact.gillespie.stationary.moments import simulate_stationary
 from circuitwk.exact.gillespie.transient.course import simulate_course
 
 __all__ = [
+    "COURSE_BACKEND",
+    "STANDALONE_BACKEND",
+    "STATIONARY_BACKEND",
     "simulate_course",
     "simulate_stationary",
     "standalone_source",

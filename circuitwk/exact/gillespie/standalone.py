@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from circuitwk.exact import emit
+from circuitwk.exact.gillespie.backends import STANDALONE_BACKEND
 from circuitwk.exact.gillespie.codegen.graph_kernels import graph_kernel
 from circuitwk.exact.gillespie.codegen.inline_runtime import banner, inline_runtime
 from circuitwk.exact.gillespie.codegen.lane_kernels import lane_kernel
@@ -62,6 +63,7 @@ if __name__ == "__main__":
 
 def standalone_source(circuit: Circuit, hints: Hints) -> str:
     """The user's text appears only in comments and string literals."""
+    STANDALONE_BACKEND.require(circuit._network)
     program = Program(circuit._network, timed=False, with_tables=False)
     setup = Setup.of(circuit, program)
     steps = budget.default_steps(circuit, hints)

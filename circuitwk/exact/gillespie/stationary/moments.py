@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from circuitwk.exact.gillespie.backends import STATIONARY_BACKEND
 from circuitwk.exact.gillespie.codegen.program import for_averages
 from circuitwk.exact.gillespie.runs import SMALLER_VOLUME, Setup
 from circuitwk.exact.gillespie.runtime.averages import STRETCHES, fano_factors, standard_error
@@ -39,6 +40,7 @@ def simulate_stationary(
     to stop, of the target's Fano factor or else of every species'; `steps` is then a ceiling.
     With `sketch`, the `distributions` are quick and rough.
     """
+    STATIONARY_BACKEND.require(circuit._network)
     setup = Setup.of(circuit, circuit._network.derived(for_averages))
     first = _first_steps(circuit, hints, steps, precision)
     count, share = budget.replica_count(circuit, hints, first), budget.sampled_share(circuit, hints)

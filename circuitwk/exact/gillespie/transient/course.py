@@ -6,6 +6,7 @@ from time import monotonic
 
 import numpy as np
 
+from circuitwk.exact.gillespie.backends import COURSE_BACKEND
 from circuitwk.exact.gillespie.codegen.kernel import WIDEST
 from circuitwk.exact.gillespie.codegen.program import for_courses
 from circuitwk.exact.gillespie.runs import Runs, Setup
@@ -73,6 +74,7 @@ def simulate_course(
     `sd` is the sample standard deviation between runs, and 0 for a single run.
     """
     network, times = circuit._network, np.array(times, dtype=float)
+    COURSE_BACKEND.require(network)
     names = (*network.visible, *(output.name for output in network.outputs))
     _check_size(len(times) * len(names), runs if trajectories else 0)
     program = network.derived(for_courses)
