@@ -23,6 +23,7 @@ def analyze(
     state: Annotated[
         int | None, options.count("--state", "Which of several steady states to analyse.")
     ] = None,
+    at: options.At = None,
     symbolic: Annotated[
         bool, typer.Option("--symbolic", help="Give the G-matrix as formulas too.")
     ] = False,
@@ -46,7 +47,7 @@ def analyze(
     with showing_progress():
         circuit = given.read()
         analysis = cw.analyze(
-            circuit, exact=exact, state=state, symbolic=symbolic, seed=seed, workers=workers
+            circuit, exact=exact, state=state, at=at, symbolic=symbolic, seed=seed, workers=workers
         )
         if html is not None:
             analysis.save(html)

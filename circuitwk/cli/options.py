@@ -82,6 +82,9 @@ Scheduler = Annotated[
 Until = Annotated[
     str | None, _text("--until", "T", 'The end time: in the circuit\'s time unit, or as "2 h".')
 ]
+At = Annotated[
+    str | None, _text("--at", "T", "Hold `time` at T. [default: the limit of rates that settle]")
+]
 Points = Annotated[int | None, count("--points", "Output times from 0 to T. [default: 101]")]
 
 

@@ -29,7 +29,6 @@ from circuitwk.model.expression import (
 from circuitwk.model.intervals import Interval, enclose, ranges
 from circuitwk.model.network import Network, Reaction
 from circuitwk.model.printing import COMPARISONS
-from circuitwk.support.words import significant
 
 _LATE = Interval(1e30, math.inf)
 _TIMES = np.geomspace(1e-6, 1e300, 8000)[:, None]
@@ -62,7 +61,7 @@ def long_run(circuit: Circuit, at: float | None = None) -> Circuit:
     elif held._network is circuit._network:
         note = "No rate depends on time, so --at changes nothing."
     else:
-        note = f"The time is held at {significant(at, 6)} {circuit.time_unit or ''}".rstrip() + "."
+        note = f"The time is held at {at:.10g} {circuit.time_unit or ''}".rstrip() + "."
     return replace(held, warnings=tuple(dict.fromkeys((*held.warnings, note))))
 
 

@@ -213,6 +213,8 @@ class Network:
     observations: tuple[Observation, ...] = ()
     labels: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     """The reactions that each label names. One in a module or a cascade names every copy."""
+    accumulating: Mapping[str, Expr] = field(default_factory=dict)
+    """End products that were taken out for a stationary question, each with its rate of growth."""
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -283,6 +285,8 @@ class Network:
     def resolve(self, name: str, role: str = "species", at: Location | None = None) -> str:
         """The species that a user means by `name`. A target may also be a `let` name."""
         name = self.aliases.get(name, name)
+        if name in self.accumulating:
+            raise InputError(f"'{name}' only accumulates, so it has no stationary noise.", at)
         outputs = [output.name for output in self.outputs] if role == "target" else []
         if name not in self.visible and name not in outputs:
             listed = ", ".join(self.visible[:12]) + (", …" if len(self.visible) > 12 else "")

@@ -60,5 +60,9 @@ def kind_of(subject: object) -> Kind:
 
 
 def function(entry: str) -> Callable[..., Any]:
+    """The function of an entry. Where end products were set aside, it is given the rest."""
     module, name = entry.split(":")
-    return getattr(import_module(f"circuitwk.report.{module}"), name)
+    found = getattr(import_module(f"circuitwk.report.{module}"), name)
+    return lambda subject, *more, **named: found(
+        getattr(subject, "_shown", subject), *more, **named
+    )

@@ -5,7 +5,7 @@ import os
 from circuitwk import formats, linear
 from circuitwk.exact import gillespie, master
 from circuitwk.model.circuit import Circuit
-from circuitwk.studies import arguments, prepare
+from circuitwk.studies import arguments, long_run, prepare
 
 _GENERATORS = {"ssa": gillespie.standalone_source, "cme": master.standalone_source}
 
@@ -16,7 +16,7 @@ def generate(circuit: Circuit, *, solver: str) -> str:
     The module needs only NumPy, SciPy and Numba, and prints the moments when run as a script.
     """
     arguments.one_of("solver", solver, tuple(_GENERATORS))
-    prepare.refuse_time_dependence(arguments.runnable(circuit))
+    circuit = long_run.for_exact_solver(arguments.runnable(circuit))
     return _GENERATORS[solver](*prepare.for_long_run(linear.locate(circuit)))
 
 

@@ -8,7 +8,7 @@ from circuitwk.exact import gillespie, master
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.circuit import Circuit
-from circuitwk.studies import arguments, prepare
+from circuitwk.studies import arguments, long_run, prepare
 from circuitwk.studies.arguments import Times
 from circuitwk.studies.parallel.workers import for_kernels
 from circuitwk.support.errors import InputError
@@ -158,7 +158,7 @@ def simulate(
         correlation=correlation,
         executor=executor,
     )
-    return prepare.with_warnings(result, *prepare.events_left_out(circuit))
+    return _finished_long_run(result, circuit)
 
 
 @overload
@@ -256,7 +256,7 @@ def solve(
     if grid is None:
         arguments.unused("a stationary solution", points=points, start=start)
         result = master.solve_stationary(*_for_long_run(circuit), tolerance=tolerance)
-        return prepare.with_warnings(result, *prepare.events_left_out(circuit))
+        return _finished_long_run(result, circuit)
     master.COURSE_BACKEND.require(circuit._network)
     circuit = prepare.for_time_course(circuit)
     course = master.solve_course(
@@ -293,5 +293,9 @@ def _finished(course: TimeCourse, at_rest: bool) -> TimeCourse:
 
 
 def _for_long_run(circuit: Circuit) -> tuple[Circuit, Hints]:
-    prepare.refuse_time_dependence(circuit)
-    return prepare.for_long_run(linear.locate(circuit))
+    return prepare.for_long_run(linear.locate(long_run.for_exact_solver(circuit)))
+
+
+def _finished_long_run(result: Stationary, circuit: Circuit) -> Stationary:
+    result = prepare.with_warnings(result, *prepare.events_left_out(circuit))
+    return long_run.with_end_products(result, circuit)

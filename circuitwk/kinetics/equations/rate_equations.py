@@ -207,3 +207,22 @@ class CompatibilityClass:
                 if len(chosen) == len(rows):
                     break
         return np.array(sorted(chosen))
+
+
+def compatibility_class(circuit: Circuit) -> CompatibilityClass:
+    """The class of a circuit's start.
+
+    A start keeps its fraction, which may decide the basin, unless it is part of a conserved total.
+    Totals are whole, so that the exact solvers describe the same circuit.
+    """
+    equations, index = Equations.of(circuit), circuit._network.index
+    whole = np.array(circuit._initial, dtype=float)
+    start = whole.copy()
+    for name, value in circuit._unrounded.items():
+        start[index[name]] = value
+    while True:
+        compatibility = CompatibilityClass(equations, start)
+        conserved = compatibility.weights.any(axis=0) & (start != whole)
+        if not conserved.any():
+            return compatibility
+        start = np.where(conserved, whole, start)

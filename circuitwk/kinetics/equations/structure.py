@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from circuitwk.kinetics.equations.rate_laws import Law
 from circuitwk.model.conservation import conservation_laws
-from circuitwk.model.expression import uses_time
 from circuitwk.model.network import Network
 from circuitwk.model.shapes import Anonymous, anonymise, group_by_shape
 from circuitwk.model.table import reaction_table
@@ -46,7 +45,6 @@ class Kinetics:
         rates = [row.rate for row in table.rows]
         bursts = [burst for row in table.rows for burst in row.bursts]
         self.anonymous = anonymise([*rates, *(burst.mean for burst in bursts)], network.index)
-        self.timed = [position for position, rate in enumerate(rates) if uses_time(rate)]
         only_rates = Anonymous(self.anonymous.expressions[: self.reactions], ())
         self.laws = [Law(shape) for shape in group_by_shape(only_rates)]
         self.derivative_reaction = _joined([np.tile(w.members, len(w.species)) for w in self.laws])

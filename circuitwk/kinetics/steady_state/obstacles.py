@@ -8,9 +8,11 @@ import numpy as np
 
 from circuitwk.kinetics.equations.rate_equations import CompatibilityClass
 from circuitwk.kinetics.steady_state.attractor import Attractor, switch_reach
+from circuitwk.kinetics.steady_state.end_products import end_products
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.model.circuit import Circuit
-from circuitwk.model.graph import dependence_graph
+from circuitwk.model.clock import recurs
+from circuitwk.model.expression import uses_time
 from circuitwk.model.network import Network
 from circuitwk.model.printing import reaction_name
 from circuitwk.support.frozen import Frozen
@@ -39,7 +41,8 @@ class Obstacle(Frozen):
 
 
 def rate_of(network: Network, position: int) -> str:
-    reaction = network.reactions[position]
+    exits = {exit: delay.reaction for delay in network.delays for exit in delay.exits}
+    reaction = network.undelayed[exits.get(position, position)]
     line = f" on line {reaction.location.line}" if reaction.location else ""
     return f"rate of '{reaction_name(reaction)}'{line}"
 
@@ -48,11 +51,22 @@ def _named(network: Network, species: Iterable[int]) -> tuple[str, ...]:
     return tuple(network.names[k] for k in species if k < len(network.visible))
 
 
-def time_dependent(network: Network, position: int) -> Obstacle:
+def time_dependent(network: Network) -> Obstacle | None:
+    """What to run if a rate still reads the time, once those that settle are at their limits."""
+    position = network.derived(timed_reaction)
+    if position is None:
+        return None
+    how = "keeps varying" if recurs(network.reactions[position].rate) else "does not settle"
     return Obstacle(
         "time_dependent",
-        f"The {rate_of(network, position)} depends on time, so there is no steady state.",
+        f"The {rate_of(network, position)} depends on time and {how}, so there is no "
+        "steady state. Follow the means and their noise with `solve --method lna --until T` or "
+        "`simulate --until T`, or hold the input at one moment with `analyze --at T`.",
     )
+
+
+def timed_reaction(network: Network) -> int | None:
+    return next((k for k, each in enumerate(network.reactions) if uses_time(each.rate)), None)
 
 
 def at_point(point: FixedPoint) -> Obstacle | None:
@@ -131,12 +145,13 @@ def on_the_way(
         )
     if attractor.outcome == "runaway":
         remedy = "Add a removal that can keep up, or follow the growth with `simulate --until`."
-        graph = network.derived(dependence_graph)
-        if len(names) < len(network.visible) and not any(graph.out_degree(name) for name in names):
-            remedy = (
-                "Nothing depends on that, so to analyse the rest, leave it out of the products (in "
-                "SBML, make it a boundary species). `simulate --until` works as it is."
-            )
+        ends = _named(network, end_products(network))
+        if set(names) <= set(ends) and len(ends) < len(network.visible):
+            remedy = "Follow the growth with `simulate --until`."
+            if circuit.target or circuit.mediator:
+                remedy += (
+                    " To analyse the other species, choose the target and any mediator among them."
+                )
         return Obstacle(
             "runaway",
             f"There is no steady state: {listed(names)} {'grow' if len(names) > 1 else 'grows'} "

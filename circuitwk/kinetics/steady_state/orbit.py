@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.integrate import BDF
 
-from circuitwk.kinetics.steady_state.search import compatibility_class
+from circuitwk.kinetics.equations.rate_equations import compatibility_class
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.frozen import Floats
 from circuitwk.support.progress import checkpoint

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, Equations
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, compatibility_class  # noqa: F401
 from circuitwk.kinetics.steady_state import obstacles
 from circuitwk.kinetics.steady_state.attractor import Attractor, follow
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
@@ -33,29 +33,12 @@ class SteadyStateSearch:
     warnings: list[str] = field(default_factory=list)
 
 
-def compatibility_class(circuit: Circuit) -> CompatibilityClass:
-    """A start keeps its fraction, which may decide the basin, unless it is part of a conserved
-    total. Totals are whole, so that the exact solvers describe the same circuit."""
-    equations, index = Equations.of(circuit), circuit._network.index
-    whole = np.array(circuit._initial, dtype=float)
-    start = whole.copy()
-    for name, value in circuit._unrounded.items():
-        start[index[name]] = value
-    while True:
-        compatibility = CompatibilityClass(equations, start)
-        conserved = compatibility.weights.any(axis=0) & (start != whole)
-        if not conserved.any():
-            return compatibility
-        start = np.where(conserved, whole, start)
-
-
 def find_steady_states(
     circuit: Circuit, compatibility: CompatibilityClass, *, searching: bool, start: Floats
 ) -> SteadyStateSearch:
     """Follow the rate equations from `start`, and if `searching` look for other states too."""
-    timed = compatibility.equations.kinetics.timed
-    if timed:
-        return SteadyStateSearch(None, obstacles.time_dependent(circuit._network, timed[0]))
+    if obstacle := obstacles.time_dependent(circuit._network):
+        return SteadyStateSearch(None, obstacle)
     attractor, passed = _past_saddles(compatibility, start)
     found = SteadyStateSearch(attractor.point, extent=attractor.extent, period=attractor.period)
     if attractor.outcome == "settles" and attractor.point is not None:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from circuitwk import linear
+from circuitwk.kinetics.steady_state.end_products import growth_rates
 from circuitwk.linear.results import LinearStudy, findings_of
 from circuitwk.model.circuit import Circuit
-from circuitwk.studies import arguments, prepare
+from circuitwk.studies import arguments, long_run, prepare
 from circuitwk.studies.analyze import crosscheck
 from circuitwk.studies.analyze.comparison import compare
 from circuitwk.studies.analyze.crosscheck import Attempt
@@ -22,6 +23,7 @@ def analyze(
     *,
     exact: str = "auto",
     state: int | None = None,
+    at: float | str | None = None,
     symbolic: bool = False,
     seed: int | None = None,
     workers: int | None = None,
@@ -32,6 +34,9 @@ def analyze(
     number `state` (from 1) of those found. Where that is not possible, `linear` and `filter` are
     None and `obstacle` says why.
 
+    `at` holds `time` at that value, a number or text such as "2 h". Without it, rates that settle
+    are taken at their limit. End products are set aside, and listed in `accumulating`.
+
     `exact` checks the result by the master equation ("cme"), by Gillespie simulation ("ssa"), by
     whichever can answer within seconds ("auto"), or not at all ("none"). `symbolic` adds the
     G-matrix as formulas.
@@ -40,12 +45,13 @@ def analyze(
     arguments.one_of("exact", exact, crosscheck.METHODS)
     state = None if state is None else arguments.whole("state", state)
     seed, executor = arguments.seed_or_new(seed), for_kernels(workers)
-    study = linear.study(circuit, state=state)
+    study = linear.study(long_run.stationary_circuit(circuit, at), state=state)
     attempt = None
     if exact != "none":
         attempt = crosscheck.attempt(study, exact, seed=seed, executor=executor, distributions=True)
     formulas = linear.symbolic_response(study.circuit) if symbolic else None
-    return assemble(study, attempt, demanded=exact != "auto", formulas=formulas)
+    found = assemble(study, attempt, demanded=exact != "auto", formulas=formulas)
+    return long_run.with_end_products(found, circuit)
 
 
 def assemble(
@@ -76,6 +82,7 @@ def assemble(
         warnings=tuple(dict.fromkeys(warnings)),
         verdict=verdict(study, exact),
         **findings_of(study),
+        accumulating=growth_rates(circuit, study.steady_state),
         symbolic_response=formulas,
         exact=exact,
         comparison=comparison,

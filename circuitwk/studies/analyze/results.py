@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from circuitwk.exact.results import Stationary
@@ -29,6 +29,8 @@ class Analysis(LinearFindings, Result):
     """
 
     verdict: str
+    accumulating: Mapping[str, float | None] = field(default_factory=dict)
+    """End products that were set aside, with their growth per time unit at the steady state."""
     symbolic_response: Mapping[str, Mapping[str, str]] | None = None
     exact: Stationary | None = None
     comparison: Comparison | None = None
