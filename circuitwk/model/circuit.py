@@ -19,6 +19,8 @@ class Origin(Protocol):
 
     def set(self, circuit: "Circuit", values: Mapping[str, float | str]) -> "Circuit": ...
 
+    def nudge(self, circuit: "Circuit", values: Mapping[str, float]) -> "Circuit": ...
+
     def with_volume(self, circuit: "Circuit", volume: str) -> "Circuit": ...
 
     def add(self, circuit: "Circuit", text: str) -> "Circuit": ...
@@ -129,6 +131,10 @@ class Circuit(Frozen, Displayable):
     def add(self, *statements: str) -> "Circuit":
         """Add statements of the circuit language: species, laws, reactions or any other."""
         return self._origin.add(self, "\n".join(statements))._with_views()
+
+    def _nudged(self, values: Mapping[str, float]) -> "Circuit":
+        """`set`, for a derivative: an import keeps its reactions and its scale, or else refuses."""
+        return self._origin.nudge(self, values)._with_views()
 
     def _viewed(self, view: Callable[["Circuit"], "Circuit"]) -> "Circuit":
         return view(replace(self, _views=(*self._views, view)))

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from circuitwk.language.expansion.builder import build
-from circuitwk.language.expansion.template import Structure, Template
+from circuitwk.language.expansion.template import Initial, Structure, Template
 from circuitwk.language.expansion.terms import NEEDS_VOLUME
 from circuitwk.language.parsing.includes import Statements
 from circuitwk.language.parsing.text import spelling, tidy
@@ -26,7 +26,7 @@ class TextOrigin:
     template: Template
     settings: Settings = field(default_factory=dict)
     structure: Structure | None = None
-    """That of the blueprint, once it is known."""
+    """That of the template, once it is known."""
     warnings: tuple[str, ...] = ()
     others: dict[Structure, Template] = field(default_factory=dict)
     """Shared between copies, so that the points of a sweep with one structure share a network."""
@@ -47,7 +47,10 @@ class TextOrigin:
             self.others.setdefault(structure, plan)
         plan.complete(values)
         initial = plan.initial(settings, values, litres or 1.0)
-        warnings = plan.warnings + initial.warnings
+        warnings = self._remarks(values, initial) + plan.warnings + initial.warnings
+        origin = replace(
+            self, template=plan, settings=settings, structure=structure, warnings=warnings
+        )
         return {
             "time_unit": plan.clock and plan.clock.text,
             "parameters": plan.declared(settings, values, litres or 1.0),
@@ -57,9 +60,13 @@ class TextOrigin:
             "_initial": initial.counts,
             "_unrounded": initial.unrounded,
             "_volume": litres,
-            "_origin": TextOrigin(self.program, plan, settings, structure, warnings, self.others),
+            "_origin": origin,
             "_calibrated": all(source.strength is None for source in plan.network.noise),
         }
+
+    def _remarks(self, values: Mapping[str, float], initial: Initial) -> tuple[str, ...]:
+        """Warnings about where the text came from."""
+        return ()
 
     def _changed(self, circuit: Circuit, settings: Settings, **more: Any) -> Circuit:
         fields = self.fields(settings) | more
@@ -72,6 +79,21 @@ class TextOrigin:
             name, scale = self.find(given)
             settings[name] = self.amount(name, scale, read_value(value, f"'{name}'"))
         return self._changed(circuit, settings)
+
+    def nudge(self, circuit: Circuit, values: Mapping[str, float]) -> Circuit:
+        return self.set(circuit, values)
+
+    def changes(self) -> Settings:
+        """Everything that has been set."""
+        return self.settings
+
+    def declared(self, circuit: Circuit, name: str, text: str | float) -> float:
+        name, declared = self.find(name)
+        amount = self.amount(name, declared, read_value(text, f"'{name}'"))
+        if amount.scale is declared:
+            return amount.number
+        litres = circuit._volume or 1.0
+        return amount.value(litres) / declared.worth(litres)
 
     def with_volume(self, circuit: Circuit, volume: str) -> Circuit:
         typed, formulas = read_value(volume, "the volume"), self.template.formulas
@@ -100,7 +122,7 @@ class TextOrigin:
             message = f"This circuit's time unit is already [{clock.text}]."
             raise InputError(message, remedy="State the time unit before any other unit of time.")
         whole = "\n".join(filter(None, (circuit.text.rstrip("\n"), tidy(text).rstrip("\n")))) + "\n"
-        origin = TextOrigin(program, plan, warnings=self.warnings)
+        origin = replace(self, program=program, template=plan, structure=None, others={})
         name = plan.title if plan.title and plan.title != self.template.title else circuit.name
         return origin._changed(circuit, self.settings, text=whole, name=name)
 
@@ -176,13 +198,7 @@ def origin_of(circuit: Circuit) -> TextOrigin:
 
 def declared_value(circuit: Circuit, name: str, text: str | float) -> float:
     """A typed value as the number that `set` takes for this parameter or species."""
-    origin = origin_of(circuit)
-    name, declared = origin.find(name)
-    amount = origin.amount(name, declared, read_value(text, f"'{name}'"))
-    if amount.scale is declared:
-        return amount.number
-    litres = circuit._volume or 1.0
-    return amount.value(litres) / declared.worth(litres)
+    return origin_of(circuit).declared(circuit, name, text)
 
 
 def included_files(circuit: Circuit) -> tuple[str, ...]:
@@ -191,7 +207,7 @@ def included_files(circuit: Circuit) -> tuple[str, ...]:
 
 def values_set(circuit: Circuit, leaving_out: Collection[str] = ()) -> list[str]:
     """Each parameter, start or volume that has been set, as in "A = 50 ng/mL"."""
-    made = origin_of(circuit).settings
+    made = origin_of(circuit).changes()
     units = {name: each.scale.unit.text for name, each in made.items() if each.scale.unit}
     return [
         f"{'volume' if name == VOLUME else name} = {each.number:.15g} {units.get(name, '')}".strip()
