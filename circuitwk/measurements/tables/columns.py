@@ -170,7 +170,7 @@ def _collect(
     left_out: Counter[str] = Counter()
     rows = _whole_rows(sheet, header, sample, rest, left_out)
     numbers = [np.empty(0, np.int64)]
-    chunks = {name: [np.empty(0, _TEXT)] for name in places}
+    chunks: dict[str, list[np.ndarray]] = {name: [np.empty(0, _TEXT)] for name in places}
     while chunk := list(islice(rows, max(1, min(_CHUNK, 10 * _CHUNK // header.width)))):
         progress.checkpoint()
         progress.report(f"Reading {os.path.basename(sheet.name)}")

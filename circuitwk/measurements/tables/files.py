@@ -202,7 +202,7 @@ def _separator(lines: Sequence[str]) -> str:
 
 
 def _workbook(name: str, data: bytes, chosen: str | None) -> Iterator[Sheet]:
-    import openpyxl
+    import openpyxl  # type: ignore[import-untyped]
 
     damaged = InputError(f"'{name}' is not an Excel workbook, or is damaged.", remedy=_SAVE_AS)
 

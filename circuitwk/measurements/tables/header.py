@@ -85,7 +85,7 @@ def find_header(sheet: Sheet, sample: Sequence[Row], wanted: Sequence[str]) -> H
     if sheet.separator in ("\t", " ") and _has_row_names(rows[main], rows[last + 1 :]):
         lines = [["", *line] for line in lines]
     for upper in range(max(main - 1, 0), min(last, main + 1)):  # "GFP" above "mean" is "GFP mean"
-        groups = accumulate(rows[upper], lambda left, field: field or left)
+        groups: list[str] = list(accumulate(rows[upper], lambda left, field: field or left))
         lines.append([f"{a} {b}".strip() for a, b in zip(groups, rows[upper + 1], strict=False)])
     lines += [row for row in rows[max(main - _MOST_HEADER_ROWS, 0) : main] if len(row) == width]
     return Header(sheet.name, tuple(map(tuple, lines)), len(lines[0]), last + 1)

@@ -80,7 +80,7 @@ def select(parts: Sequence[Columns], conditions: Sequence[Condition]) -> None:
 def _meets(part: Columns, condition: Condition) -> np.ndarray:
     column, sign, value = condition
     if sign in _ORDERS:
-        return _ORDERS[sign](part.numbers(column), _number(value, "."))
+        return _ORDERS[sign](part.numbers(column), _number(value, ".") or 0.0)
     codes, texts = part.labels(column)
     mark, number = "," if part.marks == {","} else ".", _number(value, ".")
     same = [

@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from circuitwk import linear
 from circuitwk.exact import master
 from circuitwk.exact.results import Stationary
@@ -13,6 +11,8 @@ from circuitwk.linear.results import LinearStudy
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies import prepare
 from circuitwk.studies.failure import FAILURES, explained
+from circuitwk.studies.optimize.box import values_at
+from circuitwk.studies.optimize.descent import Precision, Trial
 from circuitwk.studies.optimize.results import Bounds, Point
 from circuitwk.studies.sweep.switches import may_switch
 from circuitwk.studies.vary import circuit_at
@@ -20,19 +20,14 @@ from circuitwk.support import progress
 from circuitwk.support.errors import NoAnswerError
 from circuitwk.support.frozen import Floats
 
-SLACK = 1e-6
-"""The relative error up to which the mean is held, or the gain matched."""
-
-_ON_BOUND = 1e-9
+_LINEAR = Precision(step=2e-8, noise=1e-13, gain=1e-9)
+_EXACT = Precision(step=2e-7, noise=1e-9, gain=1e-6)
 _TINY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The least Fano factor, under conditions on the mean and the gain if there are any.
-
-    Searches see each parameter as a coordinate that runs from 0 to 1 between its bounds.
-    """
+    """The least Fano factor, under conditions on the mean and the gain if there are any."""
 
     circuit: Circuit
     bounds: tuple[Bounds, ...]
@@ -42,33 +37,23 @@ class Problem:
     most_states: int | None = None
     """A point whose master equation needs more does not count: a search must solve hundreds."""
 
-    def at(self, position: Floats) -> dict[str, float]:
-        parts = zip(self.bounds, position.tolist(), strict=True)
-        return {each.name: _value(each, part) for each, part in parts}
-
-    def position(self, at: Mapping[str, float]) -> Floats:
-        """The nearest one inside the bounds, and the middle for a name that `at` lacks."""
-        return np.array([_part(b, at[b.name]) if b.name in at else 0.5 for b in self.bounds])
-
     @property
-    def conditions(self) -> int:
-        return self.match + (self.held_mean is not None)
+    def precision(self) -> Precision:
+        return _EXACT if self.exact else _LINEAR
 
-    def residuals(self, point: Point) -> list[float]:
-        """One for each condition: zero where it is met, and of modest size where it is far off."""
-        found = []
-        if self.held_mean is not None and point.mean is not None:
-            found.append(math.log(point.mean / self.held_mean))
-        if self.match and point.mismatch is not None:
-            found.append(math.asinh(point.mismatch))
-        return found
+    def evaluator(self) -> "Evaluator":
+        return Evaluator(self)
 
-    def rank(self, point: Point) -> tuple[float, float]:
-        """Less is better: how far the conditions are from being met, then ln(Fano factor)."""
+    def trial(self, point: Point) -> Trial[Point]:
+        """A point as the search sees it: ln(Fano factor), and a residual for each condition."""
         if point.fano is None:
-            return math.inf, math.inf
-        violation = max(map(abs, self.residuals(point)), default=0.0)
-        return violation * (violation > SLACK), math.log(point.fano + _TINY)
+            return Trial(point, math.inf, reason=point.reason)
+        residuals = []
+        if self.held_mean is not None and point.mean is not None:
+            residuals.append(math.log(point.mean / self.held_mean))
+        if self.match and point.mismatch is not None:
+            residuals.append(math.asinh(point.mismatch))
+        return Trial(point, math.log(point.fano + _TINY), tuple(residuals))
 
 
 class Evaluator:
@@ -85,7 +70,10 @@ class Evaluator:
         """The size of the last master equation."""
         return (self._solution and self._solution.states) or 0
 
-    def settle(self) -> None:
+    def trial(self, position: Floats) -> Trial[Point]:
+        return self._problem.trial(self(values_at(self._problem.bounds, position)))
+
+    def accept(self) -> None:
         """Start later master equations from the last point. A stray one would be a poor start."""
         self._near = self._solution
 
@@ -143,17 +131,3 @@ def _refuse_obstacle(study: LinearStudy, exact: bool) -> None:
         hopeless = study.stable is False or obstacle.kind in ("time_dependent", "bad_rate")
         if hopeless or not exact:
             raise NoAnswerError(obstacle.explanation)
-
-
-def _value(bounds: Bounds, part: float) -> float:
-    low, high = bounds.low, bounds.high
-    if not _ON_BOUND < part < 1 - _ON_BOUND:
-        return low if part < 0.5 else high
-    value = low ** (1 - part) * high**part if bounds.log else low + part * (high - low)
-    return float(f"{value:.14g}")
-
-
-def _part(bounds: Bounds, value: float) -> float:
-    scale = math.log if bounds.log else float
-    inside = min(max(value, bounds.low), bounds.high)
-    return (scale(inside) - scale(bounds.low)) / (scale(bounds.high) - scale(bounds.low))

@@ -13,19 +13,18 @@ from circuitwk.model.circuit import Circuit
 from circuitwk.studies import arguments
 from circuitwk.studies.analyze.analysis import analyze
 from circuitwk.studies.analyze.results import Analysis
-from circuitwk.studies.optimize.descent import Outcome, Start, descend
+from circuitwk.studies.optimize.box import position_of
+from circuitwk.studies.optimize.descent import Outcome, Start, best_first, descend
 from circuitwk.studies.optimize.objective import Evaluator, Problem
-from circuitwk.studies.optimize.results import Bounds, Optimization, Point
-from circuitwk.studies.optimize.starts import choose_starts
+from circuitwk.studies.optimize.results import Bounds, Optimization, Point, Search
+from circuitwk.studies.optimize.starts import choose_starts, number_of_starts
 from circuitwk.studies.parallel.tasks import Common
 from circuitwk.studies.parallel.workers import for_python
 from circuitwk.studies.vary import circuit_at, own_value, read_bounds
 from circuitwk.support import progress
-from circuitwk.support.errors import CircuitwkError, InputError, LimitError, NoAnswerError
+from circuitwk.support.errors import CircuitwkError, InputError, NoAnswerError
 from circuitwk.support.words import counted, listed, short, significant
 
-MOST_STARTS = 1000
-_STARTS = 4
 _EVALUATIONS = 300
 """For each parameter, in each search."""
 _STATES = 100_000
@@ -65,10 +64,7 @@ def optimize(
     arguments.one_of("goal", goal, ("fano", "match"))
     _check_method(exact)
     bounds = read_bounds(circuit, vary)
-    starts = _STARTS if starts is None else arguments.whole("starts", starts)
-    if starts > MOST_STARTS:
-        message = f"{starts:,} starts are more than the limit of {MOST_STARTS:,}."
-        raise LimitError(message, remedy="Ask for fewer.")
+    starts = number_of_starts(starts)
     most = _EVALUATIONS * len(bounds) if evaluations is None else evaluations
     most = arguments.whole("evaluations", most)
     seed = 0 if seed is None else arguments.whole("seed", seed, least=0)
@@ -92,8 +88,9 @@ def optimize(
         held_mean=_held_mean(hold_mean, start),
         most_states=min(max(_STATES, _STATES_GROWTH * evaluate.states), MOST_STATES),
     )
-    shared = Common(problem)
-    tasks = [Start(shared, each, most) for each in choose_starts(problem, own, starts, seed)]
+    shared: Common[Any] = Common(problem)
+    positions = choose_starts(replace(problem, exact=False), position_of(bounds, own), starts, seed)
+    tasks: list[Start[Point]] = [Start(shared, each, most) for each in positions]
     outcomes = []
     progress.report(f"Searching from {counted(len(tasks), 'start')}", 0.0)
     for outcome in executor.map(descend, tasks):
@@ -101,7 +98,13 @@ def optimize(
         progress.report(
             f"Searching from {counted(len(tasks), 'start')}", len(outcomes) / len(tasks)
         )
-    return _result(problem, start, _best_first(problem, outcomes), seed)
+    outcomes = best_first(outcomes, _SAME)
+    if outcomes[0].best.reason:
+        raise NoAnswerError(
+            f"No point that was tried counts. {outcomes[0].best.reason}",
+            remedy="A sweep over the same range shows what happens where.",
+        )
+    return _result(problem, start, outcomes, seed)
 
 
 def _check_method(exact: str) -> None:
@@ -146,25 +149,11 @@ def _held_mean(hold_mean: Any, start: Point) -> float | None:
     return float(hold_mean)
 
 
-def _best_first(problem: Problem, outcomes: list[Outcome]) -> list[Outcome]:
-    """Of searches that are equally good, the earliest that converged wins."""
-    ranks = [problem.rank(outcome.search.path[-1]) for outcome in outcomes]
-    violation, value = min(ranks)
-    if math.isinf(value):
-        raise NoAnswerError(
-            f"No point that was tried counts. {outcomes[0].search.path[-1].reason}",
-            remedy="A sweep over the same range shows what happens where.",
-        )
-
-    def key(place: int) -> tuple[Any, ...]:
-        return max(ranks[place], (violation, value + _SAME)), not outcomes[place].search.converged
-
-    return [outcomes[place] for place in sorted(range(len(outcomes)), key=key)]
-
-
-def _result(problem: Problem, start: Point, outcomes: list[Outcome], seed: int) -> Optimization:
-    winner = outcomes[0].search
-    best = winner.path[-1]
+def _result(
+    problem: Problem, start: Point, outcomes: list[Outcome[Point]], seed: int
+) -> Optimization:
+    winner = outcomes[0]
+    best = winner.best.point
     assert best.fano is not None
     assert best.mean is not None
     circuit = circuit_at(problem.circuit, best.at)
@@ -196,8 +185,11 @@ def _result(problem: Problem, start: Point, outcomes: list[Outcome], seed: int) 
         fano_lvp=analysis.filter.fano_lvp if analysis.filter else None,
         on_bounds=on_bounds,
         converged=winner.converged and confirmed,
-        evaluations=sum(outcome.search.evaluations for outcome in outcomes),
-        searches=tuple(outcome.search for outcome in outcomes),
+        evaluations=sum(outcome.evaluations for outcome in outcomes),
+        searches=tuple(
+            Search(tuple(trial.point for trial in each.path), each.evaluations, each.converged)
+            for each in outcomes
+        ),
         analysis=analysis,
     )
 
@@ -211,10 +203,11 @@ def _confirms(analysis: Analysis, target: str, fano: float) -> bool:
     return again is not None and math.isclose(again, fano, rel_tol=_CONFIRMED, abs_tol=1e-12)
 
 
-def _doubts(problem: Problem, outcome: Outcome, on_bounds: Mapping[str, str]) -> Iterator[str]:
-    search = outcome.search
-    best = search.path[-1]
-    if problem.rank(best)[0]:
+def _doubts(
+    problem: Problem, outcome: Outcome[Point], on_bounds: Mapping[str, str]
+) -> Iterator[str]:
+    best = outcome.best.point
+    if outcome.best.rank[0]:
         wanted, found = [], []
         if problem.held_mean is not None:
             wanted.append(f"a mean of {significant(problem.held_mean)}")
@@ -226,9 +219,9 @@ def _doubts(problem: Problem, outcome: Outcome, on_bounds: Mapping[str, str]) ->
             f"No point was found with {listed(wanted)}. The closest has {listed(found)}. "
             "Widen the bounds, or vary another parameter."
         )
-    elif not search.converged:
+    elif not outcome.converged:
         yield (
-            f"The search had not converged after {counted(search.evaluations, 'evaluation')}. "
+            f"The search had not converged after {counted(outcome.evaluations, 'evaluation')}. "
             "Try more --evaluations or --starts, or narrower bounds."
         )
     for name, side in on_bounds.items():
