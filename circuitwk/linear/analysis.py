@@ -8,7 +8,6 @@ from circuitwk.kinetics.equations.rate_equations import Equations
 from circuitwk.kinetics.steady_state import calibration
 from circuitwk.kinetics.steady_state.continuation import branch_of, resume
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
-from circuitwk.kinetics.steady_state.obstacles import rate_of
 from circuitwk.kinetics.steady_state.search import (
     SteadyStateSearch,
     compatibility_class,
@@ -17,11 +16,14 @@ from circuitwk.kinetics.steady_state.search import (
 )
 from circuitwk.linear.control import signed_graph
 from circuitwk.linear.control.wiener_filter import describe_filter
-from circuitwk.linear.lna.decomposition import variance_shares
+from circuitwk.linear.lna import validity
+from circuitwk.linear.lna.decomposition import Share, ranked_shares
+from circuitwk.linear.lna.delays import delay_effect, judge_stability
+from circuitwk.linear.lna.outputs import Outputs
+from circuitwk.linear.lna.results import LinearNoise, Moments, Ringing
 from circuitwk.linear.lna.sensitivities import rank_parameters
 from circuitwk.linear.lna.stationary import Fluctuations
 from circuitwk.linear.results import (
-    LinearNoise,
     LinearStudy,
     Obstacle,
     Sensitivity,
@@ -32,12 +34,16 @@ from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import LimitError, NoAnswerError
 from circuitwk.support.frozen import Floats
 from circuitwk.support.progress import report
-from circuitwk.support.words import listed
 
 _INACCURATE = Obstacle(
     "marginal",
     "The covariance could not be computed accurately: the steady state is barely stable, or the "
     "rates span too many decades.",
+)
+_TOO_LONG = Obstacle(
+    "marginal",
+    "The covariance could not be computed accurately: a fixed delay is too long beside the fastest "
+    "reactions that it acts on. Write it in steps, as in 'after T, steps 20', or use `simulate`.",
 )
 
 
@@ -77,17 +83,19 @@ def study(
     ranked: tuple[Sensitivity, ...] = ()
     if point is not None and landscape.obstacle is None:
         full = spreads[0]
-        variances = full.variances()
-        influence = full.influence(network.index[target]) if target else None
-        noise = _noise(point, full, variances, influence)
-        found.warnings += _doubts(point, variances)
-        if target is not None and influence is not None:
+        adjoint = full.adjoint(target) if target else None
+        noise = _noise(circuit, point, full, adjoint)
+        found.warnings += validity.doubts(circuit, point, full)
+        if target is not None and adjoint is not None:
             if thorough:
                 report("Finding the optimal filter")
             described = describe_filter(point, full, wires, (target, mediator), thorough)
             if thorough and described.fano:
-                ranked, partial = rank_parameters(circuit, point, full, influence)
+                ranked, partial = rank_parameters(circuit, point, full, adjoint)
                 found.warnings += partial
+    effect = None
+    if thorough and network.delays:
+        effect = delay_effect(circuit, point, noise.of(target).fano if noise and target else None)
     states = tuple(
         SteadyState(_by_name(circuit, each.counts), each.stable, each is point)
         for each in found.states
@@ -100,6 +108,7 @@ def study(
         response=_response(point) if point and point.stable is not None else None,
         linear=noise,
         filter=described,
+        delay=effect,
         graph=signed_graph.feedback(wires, region),
         sensitivities=ranked,
         noise_means={s.name: circuit._values[s.mean] for s in network.noise if circuit._calibrated},
@@ -152,17 +161,18 @@ def _landscape(
         found.point = found.states[analysed]
         if found.extent is not None:
             found.extent = calibration.at_source_means(circuit, found.extent)
+    solved = judge_stability(circuit, found)
     stable = [each for each in found.states if each.stable]
     stable.sort(key=lambda each: each is not found.point)
-    spreads = tuple(Fluctuations(each) for each in stable)
+    spreads = tuple(solved.get(each) or Fluctuations(each, circuit._values) for each in stable)
     obstacle = found.obstacle
     if obstacle is None and not spreads[0].trusted:
-        obstacle = _INACCURATE
+        obstacle = _TOO_LONG if spreads[0].pade_error > 1e-3 else _INACCURATE
     landscape = SolverHints(
         circuit=circuit,
         obstacle=obstacle,
         stable_states=tuple(each.counts for each in stable),
-        relaxation_time=found.period or (spreads[0].relaxation_time if spreads else None),
+        relaxation_time=found.period or (spreads[0].memory if spreads else None),
         extent=found.extent,
     )
     if obstacle is not None and not all(each.trusted for each in spreads):
@@ -181,8 +191,15 @@ def _by_name(circuit: Circuit, values: Floats) -> dict[str, float]:
 
 
 def _response(point: FixedPoint) -> dict[str, dict[str, float]]:
-    names = point.equations.kinetics.network.visible
-    shown = point.response[: len(names), : len(names)]
+    """A delayed reaction acts on its products here, however late."""
+    equations, kinetics = point.equations, point.equations.kinetics
+    names, response = kinetics.network.visible, point.response.copy()
+    for delay in kinetics.network.delays:
+        moves = kinetics.move_reaction == delay.exits[-1]
+        reads = kinetics.derivative_reaction == delay.reaction
+        places = kinetics.move_species[moves, None], kinetics.derivative_species[reads]
+        np.add.at(response, places, np.outer(equations.steps[moves], point.rate_derivatives[reads]))
+    shown = response[: len(names), : len(names)]
     rows: dict[str, dict[str, float]] = {name: {} for name in names}
     for row, column in np.argwhere(shown).tolist():
         rows[names[row]][names[column]] = float(shown[row, column])
@@ -190,38 +207,25 @@ def _response(point: FixedPoint) -> dict[str, dict[str, float]]:
 
 
 def _noise(
-    point: FixedPoint, full: Fluctuations, variances: Floats, influence: Floats | None
+    circuit: Circuit, point: FixedPoint, full: Fluctuations, adjoint: Floats | None
 ) -> LinearNoise:
-    names = point.equations.kinetics.network.visible
-    rows = list(zip(names, variances.tolist(), point.counts.tolist(), strict=False))
-    return LinearNoise(
-        variance={name: variance for name, variance, _ in rows},
-        fano={name: variance / mean if mean else None for name, variance, mean in rows},
+    outputs, target = circuit._network.derived(Outputs), circuit.target
+    shares: tuple[Share, ...] = ()
+    if adjoint is not None and (parts := full.noise_by_reaction(point, adjoint)).sum() > 0:
+        shares = ranked_shares(point, parts / parts.sum())
+    variances = dict(zip(outputs.names, full.output_variances().tolist(), strict=True))
+    stepped = validity.cornered(full, circuit._values, outputs.piecewise - {target})
+    variances |= dict.fromkeys(stepped, np.nan)
+    mode, compatibility = full.ringing(), point.compatibility
+    return LinearNoise.from_moments(
+        full,
+        point.counts,
+        full.variances(),
+        outputs={name: Moments.of(full.mean(name), each) for name, each in variances.items()},
+        is_exact=target not in outputs.curved
+        and validity.first_order(point.equations, compatibility.firing, compatibility.start),
         relaxation_time=full.relaxation_time,
-        shares=() if influence is None else variance_shares(point, influence),
-        _fluctuations=full,
+        ringing=None if mode is None else Ringing(2 * np.pi / mode.imag, -1 / mode.real),
+        shares=shares,
+        _target=target,
     )
-
-
-def _doubts(point: FixedPoint, variances: Floats) -> list[str]:
-    network = point.equations.kinetics.network
-    doubts = [
-        f"The {rate_of(network, reaction)} has a step or a corner within two standard deviations "
-        f"of the steady state of {network.names[species]}. The linear theory does not see it."
-        for reaction, species in point.equations.switching(point.counts, 2 * np.sqrt(variances))[:3]
-    ]
-    curved = np.zeros(len(variances), dtype=bool)
-    for law in point.equations.kinetics.laws:
-        curved[law.species] |= not law.affine
-    wide = curved & (variances > point.counts * np.maximum(point.counts, 2))
-    if names := [name for name, flag in zip(network.visible, wide, strict=False) if flag]:
-        doubts.append(
-            f"The standard deviation of {listed(names)} exceeds the steady count, and the rates "
-            "are not linear over that range. The linear noise may be far off."
-        )
-    if point.uncertainty > 1e-5:
-        doubts.append(
-            "The rates span so many decades that rounding may change the linear noise by "
-            f"{point.uncertainty:.0e} of its value."
-        )
-    return doubts

@@ -6,12 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import ArrayLike
-
 from circuitwk.kinetics.steady_state.obstacles import Obstacle
-from circuitwk.linalg.resolvent import as_points
 from circuitwk.linear.control.results import Filter, Regulation
-from circuitwk.linear.lna.decomposition import Share
+from circuitwk.linear.lna.results import DelayEffect, LinearNoise
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.graph import Feedback
 from circuitwk.support.frozen import Floats, Frozen
@@ -42,41 +39,6 @@ class Sensitivity(Frozen):
     parameter: str
     fano: float
     mean: float
-
-
-@dataclass(frozen=True, eq=False)
-class LinearNoise(Frozen):
-    """Stationary fluctuations about a stable steady state, from G C + C Gᵀ + D = 0."""
-
-    variance: Mapping[str, float]
-    fano: Mapping[str, float | None]
-    """None for a species whose mean is zero."""
-    relaxation_time: float | None
-    """The slowest one; None if nothing can change."""
-    shares: tuple[Share, ...]
-    """Of the target's variance, largest first; empty without a target."""
-    _fluctuations: Fluctuations
-
-    def __repr__(self) -> str:
-        return f"LinearNoise(variance={self.variance}, fano={self.fano})"
-
-    @property
-    def covariance(self) -> Floats:
-        """The covariance matrix, in the order of the circuit's species."""
-        shown = len(self.variance)
-        return self._fluctuations.full_covariance()[:shown, :shown]
-
-    def frequencies(self) -> Floats:
-        """Angular frequencies that span the circuit's time scales, for a logarithmic axis."""
-        return self._fluctuations.frequencies()
-
-    def spectrum(self, name: str, omega: ArrayLike) -> Floats:
-        """A species' power spectrum P(ω). Its variance is ∫ P dω / 2π over all real ω."""
-        return self._fluctuations.spectrum(name, as_points(omega))
-
-    def autocovariance(self, name: str, lag: ArrayLike) -> Floats:
-        """⟨δx(t) δx(t + lag)⟩ of a species."""
-        return self._fluctuations.autocovariance(name, as_points(lag))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -116,6 +78,8 @@ class LinearFindings(Frozen):
     filter: Filter | None = None
     regulation: Regulation | None = None
     """None if nothing regulates the target."""
+    delay: DelayEffect | None = None
+    """None without delays, and in a sweep."""
     graph: Feedback = field(default_factory=Feedback)
     sensitivities: tuple[Sensitivity, ...] = ()
     """Ranked by the size of their effect on the Fano factor."""

@@ -1,49 +1,59 @@
 """Where a variance comes from. It is linear in D, so one adjoint solution gives every part."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
+
+from circuitwk.kinetics.equations.structure import Kinetics
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.model.network import Network
 from circuitwk.model.printing import reaction_name
-from circuitwk.support.frozen import Floats, Frozen
+from circuitwk.support.frozen import Floats, Frozen, Integers
 
 _NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True)
 class Share(Frozen):
-    """The fraction of a variance that is due to one reaction or one noise term."""
+    """The fraction of a variance that is due to one source.
+
+    Attributes
+    ----------
+    source : str
+        A reaction's label or equation, or the name of a noise term or of the cell cycle. The steps
+        of a delay count with the delayed reaction.
+    kind : {"reaction", "noise", "partition", "phase"}
+        The last two are the random partition at division, and the change of the mean over a cycle.
+    share : float
+    """
 
     source: str
-    kind: Literal["reaction", "noise"]
+    kind: Literal["reaction", "noise", "partition", "phase"]
     share: float
 
 
-def _reaction_names(network: Network) -> list[str]:
-    return [reaction_name(reaction) for reaction in network.reactions]
+def _sources(network: Network) -> tuple[list[tuple[str, Any]], Integers]:
+    """Each source's name and kind, and the source of each reaction."""
+    owners = np.arange(len(network.reactions))
+    for delay in network.delays:
+        owners[list(delay.exits)] = delay.reaction
+    sources = [(reaction_name(reaction), "reaction") for reaction in network.undelayed]
+    hidden = network.derived(Kinetics).hidden_source
+    for term in network.noise:
+        owners[hidden == network.index[term.name]] = len(sources)
+        sources.append((term.name, "noise"))
+    return sources, owners
+
+
+def shares_by_source(network: Network, fractions: Floats, *others: Share) -> tuple[Share, ...]:
+    """From each reaction's fraction, largest first. A noise term or a delay is one source."""
+    sources, owners = network.derived(_sources)
+    parts = np.bincount(owners, fractions, len(sources)).tolist()
+    shares = [*(Share(*source, part) for source, part in zip(sources, parts, strict=True)), *others]
+    felt = (share for share in shares if share.share > _NEGLIGIBLE)
+    return tuple(sorted(felt, key=lambda share: -round(share.share, 9)))
 
 
 def ranked_shares(point: FixedPoint, fractions: Floats) -> tuple[Share, ...]:
-    """Largest first. A noise term's two reactions count as one source."""
-    kinetics = point.equations.kinetics
-    names = kinetics.network.derived(_reaction_names)
-    shares: list[Share] = []
-    terms: dict[int, float] = {}
-    sources = kinetics.hidden_source.tolist()
-    for name, source, part in zip(names, sources, fractions.tolist(), strict=True):
-        if source >= 0:
-            terms[source] = terms.get(source, 0.0) + part
-        elif part > _NEGLIGIBLE:
-            shares.append(Share(name, "reaction", part))
-    shares += [
-        Share(kinetics.network.names[source], "noise", part)
-        for source, part in terms.items()
-        if part > _NEGLIGIBLE
-    ]
-    return tuple(sorted(shares, key=lambda share: -round(share.share, 9)))
-
-
-def variance_shares(point: FixedPoint, influence: Floats) -> tuple[Share, ...]:
-    parts = point.equations.noise_by_reaction(point.rates, influence)
-    return ranked_shares(point, parts / parts.sum()) if parts.sum() > 0 else ()
+    return shares_by_source(point.equations.kinetics.network, fractions)
