@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from circuitwk.kinetics.equations.rate_laws import Clock
 from circuitwk.kinetics.equations.structure import Flags, Kinetics
+from circuitwk.kinetics.equations.tape import Clock
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.expression import Param
 from circuitwk.model.shapes import slot
@@ -27,7 +27,8 @@ class Equations:
         self.kinetics = kinetics
         self.constants = constants
         self._clock: Clock = (math.nan, math.nan)
-        self._laws = [(law, constants[law.constants]) for law in kinetics.laws]
+        self.work = 0.0
+        """A count of the arithmetic done with these equations, by which a search is bounded."""
         self.steps = kinetics.move_step.astype(float)
         self.step_variance = np.zeros(len(self.steps))
         if kinetics.burst_means:
@@ -56,10 +57,9 @@ class Equations:
         return self.matrix(self.terms(self.rate_derivatives(x)))
 
     def rates(self, x: Floats) -> Floats:
-        rates = np.empty(self.kinetics.reactions)
-        for law, constants in self._laws:
-            rates[law.members] = law.value(x[law.species], constants, self._clock)[0]
-        return rates
+        tape, order = self.kinetics.rate_tape
+        self.work += tape.work
+        return tape(x, self.constants, self._clock)[order]
 
     def rate_derivatives(self, x: Floats) -> Floats:
         """∂rate/∂species, in the order of `Kinetics.derivative_reaction`."""
@@ -73,13 +73,9 @@ class Equations:
         return derivatives
 
     def _raw_derivatives(self, x: Floats) -> Floats:
-        derivatives = np.empty(len(self.kinetics.derivative_reaction))
-        start = 0
-        for law, constants in self._laws:
-            for row in law.rate_derivatives(x[law.species], constants, self._clock):
-                derivatives[start : start + len(law.members)] = row
-                start += len(law.members)
-        return derivatives
+        tape = self.kinetics.derivative_tape
+        self.work += tape.work
+        return tape(x, self.constants, self._clock)
 
     def flows(self, rates: Floats) -> tuple[Floats, Floats]:
         """Each species' net rate of change, and its production plus its removal."""
@@ -117,20 +113,18 @@ class Equations:
 
     def switching(self, x: Floats, reach: Floats) -> list[tuple[int, int]]:
         """Each (reaction, species) whose rate law changes piece within `reach` of x."""
-        found: list[tuple[int, int]] = []
-        for law, constants in self._laws:
-            for k, species in enumerate(() if law.smooth else law.species):
-                counts = x[law.species]
-                here = [np.sign(switch) for switch in law.switches(counts, constants, self._clock)]
-                changed = np.zeros(len(species), dtype=bool)
-                for side in (-1, 1):
-                    counts[k] = np.maximum(x[species] + side * reach[species], 0.0)
-                    for now, then in zip(
-                        law.switches(counts, constants, self._clock), here, strict=True
-                    ):
-                        changed |= np.sign(now) != then
-                found += zip(law.members[changed].tolist(), species[changed].tolist(), strict=True)
-        return found
+        k = self.kinetics
+        tape, owners = k.switch_tape
+        if not len(owners):
+            return []
+        here, below, above = (
+            np.sign(tape(np.concatenate([x, moved]), self.constants, self._clock))
+            for moved in (x, np.maximum(x - reach, 0.0), np.maximum(x + reach, 0.0))
+        )
+        self.work += 3 * tape.work
+        changed = np.unique(owners[(below != here) | (above != here)])
+        reactions, species = k.derivative_reaction[changed], k.derivative_species[changed]
+        return list(zip(reactions.tolist(), species.tolist(), strict=True))
 
 
 def sums(places: Integers, terms: Floats, size: int) -> Floats:

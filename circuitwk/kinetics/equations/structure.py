@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circuitwk.kinetics.equations.rate_laws import Law
+from circuitwk.kinetics.equations.tape import Group, Tape
 from circuitwk.model.conservation import conservation_laws
 from circuitwk.model.network import Network
 from circuitwk.model.shapes import Anonymous, anonymise, group_by_shape
@@ -70,6 +71,37 @@ class Kinetics:
         hidden = np.array([kind == "noise" for kind in table.kinds])[self.move_species]
         self.hidden_source[self.move_reaction[hidden]] = self.move_species[hidden]
         self._remembered: dict[Hashable, Any] = {}
+
+    @cached_property
+    def rate_tape(self) -> tuple[Tape, Integers]:
+        """The rates by law, and the place among those of each reaction."""
+        groups = [([law.template], law.species, law.constants) for law in self.laws]
+        return self._tape(groups), np.argsort(_joined([law.members for law in self.laws]))
+
+    @cached_property
+    def derivative_tape(self) -> Tape:
+        return self._tape([(law.derivatives, law.species, law.constants) for law in self.laws])
+
+    @cached_property
+    def switch_tape(self) -> tuple[Tape, Integers]:
+        """The switches of the rate behind each derivative, and the derivative that each is for.
+
+        It takes two states, end to end. The species of the derivative is read from the second.
+        """
+        groups: list[Group] = []
+        owners, first = [], 0
+        for law in self.laws:
+            for k in range(len(law.species)):
+                if law.switches:
+                    species = law.species.copy()
+                    species[k] += self.size
+                    groups.append((law.switches, species, law.constants))
+                    owners.append(np.tile(first + np.arange(len(law.members)), len(law.switches)))
+                first += len(law.members)
+        return self._tape(groups, states=2), _joined(owners)
+
+    def _tape(self, groups: list[Group], states: int = 1) -> Tape:
+        return Tape(groups, states * self.size, len(self.anonymous.constants))
 
     def _with_moves(self, reactions: Integers) -> tuple[Integers, Integers]:
         """Each place in `reactions`, paired with each move of the reaction there."""
