@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_laws import Clock, Law
+from circuitwk.kinetics.equations.rate_laws import Law
+from circuitwk.kinetics.equations.tape import Clock, Tape
 from circuitwk.model.expression import Call, Expr, species_in
 from circuitwk.model.intervals import Interval, enclose, point, ranges
 from circuitwk.model.network import Network
@@ -26,6 +27,8 @@ class Outputs:
         self.names = tuple(output.name for output in network.outputs)
         self._anonymous = anonymise([output.value for output in network.outputs], network.index)
         self._laws = [Law(shape) for shape in group_by_shape(self._anonymous)]
+        groups = [([w.template, *w.derivatives], w.species, w.constants) for w in self._laws]
+        self._tape = Tape(groups, len(network.names), len(self._anonymous.constants))
         self.curved = {self.names[k] for w in self._laws if not w.affine for k in w.members}
         self.piecewise = {self.names[k] for w in self._laws if not w.smooth for k in w.members}
 
@@ -37,10 +40,11 @@ class Outputs:
     ) -> tuple[Floats, Floats]:
         """Each value, and a row with its gradient. A difference that cancels is exactly zero."""
         found, gradients = np.empty(len(self.names)), np.zeros((len(self.names), len(counts)))
+        values = self._tape(counts, constants, clock) if self._laws else found
         for law in self._laws:
-            arguments = counts[law.species], constants[law.constants], clock
-            found[law.members] = law.value(*arguments)[0]
-            for species, row in zip(law.species, law.rate_derivatives(*arguments), strict=True):
+            block, values = np.split(values, [len(law.members) + law.species.size])
+            found[law.members], *rows = block.reshape(-1, len(law.members))
+            for species, row in zip(law.species, rows, strict=True):
                 gradients[law.members, species] = row
         if self._laws:
             found[np.abs(found) < 1e-11 * (np.abs(gradients) @ np.abs(counts))] = 0.0
