@@ -61,7 +61,7 @@ class FixedPoint:
 
     @cached_property
     def lyapunov(self) -> Lyapunov:
-        return Lyapunov(self.matrix, self.spread(self.moving))
+        return Lyapunov(self.matrix, self.spread(self.moving), doubling=300)
 
     def spread(self, species: Integers) -> Floats:
         """The scale of each species' fluctuations: that of a Poisson distribution."""
