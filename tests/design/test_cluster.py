@@ -1,9 +1,11 @@
 """A real scheduler and real worker processes, all on 127.0.0.1."""
 
 import os
+import re
 import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -92,6 +94,72 @@ def test_a_worker_with_another_version(running, poisson, monkeypatch):
     monkeypatch.setattr(cluster, "VERSION", "0.0.0")
     with pytest.raises(cw.InputError, match=f"circuitwk {cw.__version__}, not 0.0.0"):
         cw.sweep(poisson, {"k": [1]}, client=running)
+
+
+def test_a_worker_with_another_python_gets_no_work(running, poisson, monkeypatch):
+    def pretend(dask_worker):
+        dask_worker.true_versions = dask_worker.handlers["versions"]
+        dask_worker.handlers["versions"] = lambda **_: {"host": {"python": "3.8.10.final.0"}}
+
+    def restore(dask_worker):
+        dask_worker.handlers["versions"] = dask_worker.true_versions
+
+    running.run(pretend)
+    monkeypatch.setattr(running, "submit", lambda *_, **__: pytest.fail("Work was sent."))
+    try:
+        with pytest.raises(cw.InputError, match=r"worker at .* runs Python 3\.8, and this is"):
+            cw.sweep(poisson, {"k": [1]}, client=running)
+    finally:
+        running.run(restore)
+
+
+def test_the_last_worker_dies_with_a_finished_result(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_NEXT_WORKER_SECONDS", 0)
+    with (
+        scheduler() as address,
+        worker(address, tmp_path) as doomed,
+        distributed.Client(address, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(1, timeout=180)
+        workers, finished = cluster.Cluster(client), client.submit(bytes, 1)
+        distributed.wait(finished)
+        fetch = type(finished).result
+
+        def fetch_too_late(future):
+            doomed.kill()
+            doomed.wait()
+            return fetch(future)
+
+        monkeypatch.setattr(type(finished), "result", fetch_too_late)
+        with pytest.raises(cw.NoAnswerError, match="no workers"):
+            workers.collect(finished)
+
+
+def test_a_lost_scheduler_gives_one_error_and_no_traceback(tmp_path):
+    def start(module, *words, **streams):
+        return subprocess.Popen([sys.executable, "-m", module, *words], cwd=tmp_path, **streams)
+
+    options = f"--host {LOOPBACK} --port 0 --no-dashboard --dashboard-address {LOOPBACK}:0"
+    with start(
+        "distributed.cli.dask_scheduler", *options.split(), stderr=subprocess.PIPE
+    ) as doomed:
+        try:
+            log = (re.search(rb"Scheduler at:\s*(\S+)", line) for line in doomed.stderr)
+            address = next(filter(None, log))[1].decode()
+            with worker(address, tmp_path):
+                with distributed.Client(address, set_as_default=False) as client:
+                    client.wait_for_workers(1, timeout=180)
+                words = f"sweep tetr --vary A=0:200:90000 --out a.csv --scheduler {address}"
+                with start("circuitwk", *words.split(), stderr=subprocess.PIPE, text=True) as sweep:
+                    while not (tmp_path / "a.csv").exists() and sweep.poll() is None:
+                        time.sleep(0.1)
+                    doomed.kill()
+                    said = sweep.communicate(timeout=180)[1]
+        finally:
+            doomed.kill()
+    error, remedy = (line for line in said.splitlines() if not line.endswith(" s)"))
+    assert error.startswith("error: The connection to the cluster's scheduler is closed")
+    assert "Connect again" in remedy
 
 
 def test_a_worker_without_circuitwk(running, poisson):

@@ -5,15 +5,18 @@ circuitwk, and a worker that lacks it can say so.
 """
 
 import concurrent.futures
+import logging
 import re
+import sys
 import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, TypeVar
 
-from circuitwk.studies.parallel.tasks import in_order, pack, unpack
+from circuitwk.studies.parallel.tasks import in_background, in_order, pack, run_into, unpack
 from circuitwk.support.errors import InputError, NoAnswerError
 from circuitwk.support.version import VERSION
 
@@ -36,13 +39,14 @@ class Cluster:
         distributed = _distributed()
         if isinstance(client, str):
             client = _connect(client.strip())
-            weakref.finalize(self, client.close)
+            weakref.finalize(self, _close, client, _silence_dask())
         elif not isinstance(client, distributed.Client) or client.asynchronous:
             raise InputError(
                 f"'client' cannot be this {type(client).__name__}.",
                 remedy="Give a distributed.Client that is not asynchronous, or an address.",
             )
         self._client = client
+        self._checked: set[str] = set()
         self.workers = self._wait_for_workers(_FIRST_WORKER_SECONDS)
 
     def map(self, function: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
@@ -55,20 +59,23 @@ class Cluster:
         return in_order(submit, tasks, self.workers)
 
     def collect(self, future: Any) -> Any:
-        """Wait for a task. If its worker dies, the scheduler gives it to another."""
-        while True:
-            try:
-                reply = future.result(timeout=None if future.done() else _POLL_SECONDS)
-                break
-            except TimeoutError:
-                self._wait_for_workers(_NEXT_WORKER_SECONDS)
-            except _distributed().KilledWorker:
-                raise NoAnswerError(
-                    "Several of the cluster's workers died on the same task.",
-                    remedy="Their logs will say why; they may need more memory.",
-                ) from None
-            except (concurrent.futures.CancelledError, OSError):
-                raise _lost() from None
+        """Wait for a task. If its worker dies, the scheduler gives it to another.
+
+        Even a finished task can be lost with its worker, so a thread fetches it while this watches.
+        """
+        fetched: concurrent.futures.Future[bytes | str] = concurrent.futures.Future()
+        in_background(run_into, fetched, type(future).result, future)
+        while not concurrent.futures.wait([fetched], _POLL_SECONDS).done:
+            self._wait_for_workers(_NEXT_WORKER_SECONDS)
+        try:
+            reply = fetched.result()
+        except _distributed().KilledWorker:
+            raise NoAnswerError(
+                "Several of the cluster's workers died on the same task.",
+                remedy="Their logs will say why; they may need more memory.",
+            ) from None
+        except (concurrent.futures.CancelledError, OSError):
+            raise _lost() from None
         if isinstance(reply, str):
             raise InputError(
                 f"A worker of the cluster has {reply}.",
@@ -82,11 +89,14 @@ class Cluster:
         while True:
             self._check_connection()
             try:
-                threads = sum(self._client.nthreads().values())
+                threads = self._client.nthreads()
+                if not self._checked.issuperset(threads):
+                    _check_python(self._client.get_versions())
+                    self._checked.update(threads)
             except OSError:
                 raise _lost() from None
             if threads:
-                return threads
+                return sum(threads.values())
             if time.monotonic() > deadline:
                 raise NoAnswerError(
                     "The cluster has no workers.",
@@ -113,6 +123,33 @@ class _Remote:
     def cancel(self) -> None:
         """Unlike Dask's `cancel`, this waits for no answer from a scheduler that may be gone."""
         self.future.release()
+
+
+def _check_python(versions: dict[str, Any]) -> None:
+    """Dask sends functions as bytecode, which crashes any other minor version of Python."""
+    own = "{}.{}".format(*sys.version_info)
+    members = {f"worker at {address}": found for address, found in versions["workers"].items()}
+    for member, found in {**members, "scheduler": versions["scheduler"]}.items():
+        theirs = ".".join(found["host"]["python"].split(".")[:2])
+        if theirs != own:
+            raise InputError(
+                f"The cluster's {member} runs Python {theirs}, and this is Python {own}.",
+                remedy="Use one minor version of Python on every machine.",
+            )
+
+
+def _silence_dask() -> int:
+    """Dask logs a traceback for a lost scheduler, beside our error. Returns its old level."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    return level
+
+
+def _close(client: Any, level: int) -> None:
+    with suppress(OSError, RuntimeError):  # A lost scheduler cannot answer.
+        client.close()
+    logging.getLogger("distributed").setLevel(level)
 
 
 def _entry() -> Callable[[bytes], bytes | str]:

@@ -1,7 +1,9 @@
 """Worker processes on this machine.
 
-They are fresh interpreters that run `serve`. Unlike those of `multiprocessing`, they neither
-import the user's script again nor fork a process that has threads.
+They are fresh interpreters that run `serve`. The pools of the standard library either fork a
+process that has threads, or import the user's script again, which needs a `__main__` guard. They
+also fail every waiting task when one worker dies, as loky's does. Here a dead worker's task goes
+to another, and short work starts no process at all.
 """
 
 import os
@@ -14,9 +16,16 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import IO, Any, Generic, TypeVar
+from typing import IO, Generic, TypeVar
 
-from circuitwk.studies.parallel.tasks import in_order, pack, perform, unpack
+from circuitwk.studies.parallel.tasks import (
+    in_background,
+    in_order,
+    pack,
+    perform,
+    run_into,
+    unpack,
+)
 from circuitwk.support import progress
 
 T = TypeVar("T")
@@ -53,8 +62,8 @@ class _Pool(Generic[T, R]):
         self._stop = threading.Event()
         self._lock = threading.Lock()
         self._children: list[subprocess.Popen[bytes]] = []
-        _in_background(self._work_here)
-        _in_background(self._recruit, workers - 1)
+        in_background(self._work_here)
+        in_background(self._recruit, workers - 1)
 
     def submit(self, task: T) -> Future[R]:
         future: Future[R] = Future()
@@ -79,7 +88,7 @@ class _Pool(Generic[T, R]):
     def _work_here(self) -> None:
         with progress.stoppable(self._stop):
             for task, future in self._jobs():
-                _settle(future, self._function, task)
+                run_into(future, self._function, task)
 
     def _recruit(self, most: int) -> None:
         """Start a process for each task that has to wait, until there are `most`."""
@@ -88,14 +97,14 @@ class _Pool(Generic[T, R]):
             with self._lock, suppress(OSError):  # with no room for more, the others do the work
                 if self._waiting.qsize() > len(self._children) and not self._stop.is_set():
                     self._children.append(_start())
-                    _in_background(self._work_in, self._children[-1])
+                    in_background(self._work_in, self._children[-1])
 
     def _work_in(self, child: subprocess.Popen[bytes]) -> None:
         """Feed one process. If it dies, its task goes to the other workers."""
         with suppress(*_BROKEN), child:
             _ask(child, pack(bool, self._function))  # it takes no task before its imports are done
             for task, future in self._jobs():
-                _settle(future, lambda task: self._run_in(child, task), task)
+                run_into(future, lambda task: self._run_in(child, task), task)
                 if child.returncode is not None:
                     return
 
@@ -110,17 +119,6 @@ class _Pool(Generic[T, R]):
                 raise
             return self.submit(task).result()
         return unpack(reply)
-
-
-def _settle(future: Future[R], function: Callable[[T], R], task: T) -> None:
-    try:
-        future.set_result(function(task))
-    except BaseException as error:
-        future.set_exception(error)
-
-
-def _in_background(work: Callable[..., None], *arguments: Any) -> None:
-    threading.Thread(target=work, args=arguments, daemon=True).start()
 
 
 def _start() -> subprocess.Popen[bytes]:
@@ -159,7 +157,7 @@ def serve() -> None:
         finally:
             os._exit(1)
 
-    _in_background(work)
+    in_background(work)
     try:
         while True:
             inbox.put(pickle.load(sys.stdin.buffer))

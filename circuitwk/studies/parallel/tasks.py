@@ -1,8 +1,10 @@
 """What all kinds of workers share: the order of results, and tasks as bytes."""
 
 import pickle
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from functools import cached_property, lru_cache
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -36,6 +38,18 @@ def in_order(submit: Callable[[T], Pending[R]], tasks: Iterable[T], workers: int
     finally:
         for future in pending:
             future.cancel()
+
+
+def run_into(future: Future[R], function: Callable[[T], R], task: T) -> None:
+    try:
+        future.set_result(function(task))
+    except BaseException as error:
+        future.set_exception(error)
+
+
+def in_background(work: Callable[..., None], *arguments: Any) -> None:
+    """In a thread that does not keep the program from ending."""
+    threading.Thread(target=work, args=arguments, daemon=True).start()
 
 
 def pack(function: Callable[[T], Any], task: T) -> bytes:
