@@ -7,6 +7,7 @@ import os
 import sys
 
 from circuitwk.support.errors import CircuitwkError, printable
+from circuitwk.support.signs import AS_ASCII
 
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
@@ -19,7 +20,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors=AS_ASCII)
     try:
         from circuitwk.cli.app import app
 

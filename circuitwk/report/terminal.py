@@ -2,6 +2,8 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 from rich import box
 from rich.cells import cell_len
@@ -11,7 +13,8 @@ from rich.segment import Segment, Segments
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from circuitwk.report.document import Document, Table
+from circuitwk.report.document import Document, Section, Table
+from circuitwk.support.signs import encodable
 
 PIPED_WIDTH = 80
 _WIDEST = 100
@@ -24,7 +27,20 @@ def show(report: Document) -> None:
     """Print to standard output, in colour and at the terminal's width if it is one."""
     console = Console()
     console.width = max(20, min(console.width, _WIDEST)) if console.is_terminal else PIPED_WIDTH
-    _print(report, console)
+    _print(_encodable(report, console.encoding), console)
+
+
+def _encodable(part: Any, encoding: str) -> Any:
+    """Signs are spelled out before the layout, so that columns stay in line."""
+    if isinstance(part, str):
+        return encodable(part, encoding)
+    if isinstance(part, tuple):
+        return tuple(_encodable(each, encoding) for each in part)
+    if isinstance(part, Document | Section | Table):
+        return replace(
+            part, **{key: _encodable(each, encoding) for key, each in vars(part).items()}
+        )
+    return part
 
 
 def as_text(report: Document) -> str:

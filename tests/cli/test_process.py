@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from circuitwk.support.signs import encodable
+
 CIRCUITWK = [sys.executable, "-m", "circuitwk"]
 
 
@@ -19,6 +21,18 @@ def test_a_console_without_unicode_still_gets_the_report(complaints):
     done = run("analyze", "tetr", "--exact", "none", PYTHONIOENCODING="ascii")
     assert (done.returncode, complaints(done.stderr.decode())) == (0, [])
     assert "0.463" in done.stdout.decode("ascii")
+
+
+def test_signs_that_the_encoding_lacks_are_spelled_in_ascii(tmp_path):
+    file = tmp_path / "gene.cwk"
+    text = "param κ = 2; species m, 蛋; -> m @ κ; m -> m + 蛋 @ m; m -> @ m; 蛋 -> @ 蛋; target 蛋"
+    file.write_text(text, encoding="utf-8")
+    done = run("analyze", str(file), "--exact", "none", PYTHONIOENCODING="cp1252")
+    report = (done.stdout + done.stderr).decode("cp1252")
+    assert "?" not in report
+    assert all(words in report for words in ("#####", "kappa", "\\u86cb"))
+    assert encodable("a → b ± 10⁻⁴ µM, é", "ascii") == "a -> b +/- 10^-4 uM, e"
+    assert encodable("a → b ± 1", "cp1252") == "a -> b ± 1"
 
 
 def test_a_closed_pipe_is_not_an_error_message(complaints):
