@@ -16,6 +16,8 @@ _INCLUDE = re.compile(r'^([ \t]*include[ \t]*)["“”„]([^"“”\n]*)["“�
 
 def convert(circuit: Circuit, path: str | os.PathLike[str]) -> tuple[str, ...]:
     """Write the circuit as it now is, whole or not at all, and return what a user should know."""
+    from circuitwk.formats.origin import ImportOrigin  # loads the whole translator
+
     path = check_output(path, (".cwk", *SBML_SUFFIXES))
     notes = Notes()
     if path.suffix.lower() == ".cwk":
@@ -27,7 +29,11 @@ def convert(circuit: Circuit, path: str | os.PathLike[str]) -> tuple[str, ...]:
         seconds = 1 / language.read_time(circuit, "1 s") if circuit.time_unit else None
         text = writer.write(circuit, seconds, notes)
     write_text(path, text)
-    return notes.brief()
+    origin = circuit._origin
+    if not isinstance(origin, ImportOrigin):
+        return notes.brief()
+    # SBML is written from the circuit, so it loses what the circuit's own text does.
+    return origin.translation.losses + notes.brief()
 
 
 def _with_includes_from(folder: Path, circuit: Circuit) -> str:

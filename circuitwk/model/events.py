@@ -37,6 +37,11 @@ def event_variables(network: Network) -> tuple[str, ...]:
     return network.names + tuple(p.name for p in network.parameters if p.name in changed)
 
 
+def in_sbml_order(network: Network) -> bool:
+    """Whether the conditions are read again after each event."""
+    return any(event.priority is not None or event.cancellable for event in network.events)
+
+
 def just_after(time: Any) -> Any:
     return np.nextafter(time, np.inf) + 1e-300
 
@@ -68,7 +73,7 @@ class EventEngine:
         self.rounded: set[str] = set()
         """The species that an event set to a fraction."""
         self._once = np.array([event.kind == "at" for event in self._events], bool)[:, None]
-        self._one_by_one = any(e.priority is not None or e.cancellable for e in self._events)
+        self._one_by_one = in_sbml_order(network)
         self._followers = [_followers(event, network) for event in self._events]
 
     def held_at_start(self, rows: int) -> np.ndarray:

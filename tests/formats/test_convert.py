@@ -140,6 +140,49 @@ def test_a_burst_is_refused_and_nothing_is_written(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("make: -> X @ 2 after 5", r"SBML cannot follow a fixed delay \('make'\)"),
+        ("cycle age: length 20", r"SBML cannot follow a cell cycle \('age'\)"),
+        ("make: -> geometric(4) X @ 2 after 5, steps 2", "geometric burst of 'make'"),
+    ],
+)
+def test_what_sbml_lacks_is_refused_by_name(tmp_path, line, words):
+    with pytest.raises(cw.InputError, match=words):
+        cw.convert(cw.parse(f"species X\nX -> @ X\n{line}"), tmp_path / "out.xml")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_steps_levels_and_roles_survive_and_observations_are_warned_of(tmp_path):
+    libsbml = pytest.importorskip("libsbml")
+    circuit = cw.parse("""
+        param T = 3
+        species m, p, maké_step_1
+        let total = m + p
+        maké: -> m @ 9 * repress(p, 20, 2) after T, steps 2
+        translate: m -> m + p @ 2 * m after 1, steps 1
+        m -> @ m
+        p -> @ p
+        <-> maké_step_1 @ 1, maké_step_1
+        noise e on translate: cv 0.5, lifetime 4, levels 20
+        regulation p on maké
+        observe spots = m
+        target total
+    """)
+    said = " ".join(cw.convert(circuit, tmp_path / "out.xml"))
+    assert all(words in said for words in ("delays are now ordinary", "left out: spots"))
+    assert "wait(" not in said
+    document = libsbml.readSBMLFromFile(str(tmp_path / "out.xml"))
+    document.checkConsistency()
+    assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
+    returned = cw.load(tmp_path / "out.xml")
+    assert (returned.target, returned._links) == ("total", circuit._links)
+    before, after = (cw.analyze(c.set(T=5), exact="none").linear for c in (circuit, returned))
+    assert after.of("total").fano == pytest.approx(before.of("total").fano)
+    assert after.fano["e"] == pytest.approx(0.5**2 * 20)
+
+
 def test_an_export_says_what_it_changed(tmp_path):
     notes = " ".join(cw.convert(cw.load("extrinsic"), tmp_path / "out.sbml"))
     assert "noise term" in notes

@@ -370,13 +370,104 @@ def test_events(imported, events, expected):
 
 
 @pytest.mark.parametrize(
-    ("events", "clash"),
+    ("events", "is_open"),
     [
-        ("at X > 1: k = 2; at X > 2: X = k", True),
-        ("at X > 1: X = 0; at X > 2, persistent=false: k = 2", True),
-        ("at X > 1: k = 2; at X > 2, fromTrigger=false: X = k", False),
-        ("at time > 1: k = 2; at time > 2: X = k", False),
+        ("at time > 1: k = 2; at time > 1: k = 3", True),
+        ("at X > 1: k = 2; at X > 1, fromTrigger=false: X = k", True),
+        ("at X > 1: k = 2; at X > 1: X = k", False),
+        ("at time > 1, priority=1: k = 2; at time > 1, priority=2: k = 3", False),
+        ("at time > 1: k = 2; at time > 2: k = 3", False),
     ],
 )
-def test_events_that_might_disturb_one_another_are_reported(imported, events, clash):
-    assert warned(imported(BIRTH_DEATH + events), "at the same moment") == clash
+def test_an_order_that_sbml_leaves_open_is_reported(imported, events, is_open):
+    assert warned(imported(BIRTH_DEATH + events), "leaves the order open") == is_open
+
+
+def test_a_species_that_no_rate_reads_follows_no_event(imported):
+    circuit = imported("species X = 0, $B; B = k; k = 3; => X; k; at time >= 1: k = 7")
+    assert list(cw.solve(circuit, until=2, points=3).mean["B"]) == pytest.approx([3, 3, 3])
+
+
+def test_the_scale_keeps_a_fractional_dose(imported):
+    circuit = imported("X => ; 0.1*X; X = 0; at time > 1: X = X + 0.35")
+    course = cw.solve(circuit, until=2, points=3)
+    assert course.mean["X"][-1] / circuit._values["omega"] == pytest.approx(0.35 * math.exp(-0.1))
+    assert not warned(course, "rounded")
+
+
+@pytest.mark.parametrize("value", ["X + 0.35", "X/2"])
+def test_an_event_that_is_rounded_says_so(imported, value):
+    circuit = imported(f"{ITEMS}X => ; 0.1*X; X = 11; at time >= 0, t0=false: X = {value}")
+    assert warned(cw.solve(circuit, until=1, points=2), "rounded")
+    assert warned(cw.simulate(circuit, until=1, points=2, seed=1), "rounded")
+
+
+def test_even_a_slightly_rounded_start_is_named(imported):
+    assert warned(imported("X => ; X; X = 100.4"), "round these starts to whole molecules")
+
+
+def test_a_reactant_on_both_sides_is_not_cancelled(imported):
+    circuit = imported("X => 2 X; 10*X; 2 X => X; X^2; X = 10")
+    assert cw.solve(circuit).mean["X"] == pytest.approx(8.84788, rel=1e-5)
+    assert warned(circuit, "need all the molecules on their left side")
+
+
+def test_an_intermediate_that_no_rate_reads_is_a_species(imported):
+    found = cw.solve(imported("=> X; 1; X => Y; 2; Y => ; Y; X = 0; Y = 0"))
+    assert found.mean == pytest.approx({"X": 1, "Y": 1}, rel=1e-4)
+    assert found.variance == pytest.approx({"X": 2, "Y": 1}, rel=1e-4)
+
+
+def test_an_intermediate_with_a_supply_of_its_own_is_a_species(imported):
+    circuit = imported("A => X; A; X => Y; 2; Y => ; Y; A = 9; X = 0; Y = 0")
+    assert circuit.species == ("A", "X", "Y")
+
+
+def test_the_master_equation_follows_a_trigger_that_must_wait(imported):
+    course = cw.solve(imported("=> X; 5; X => ; X; X = 0; at X < 2: X = 10"), until=1, points=2)
+    assert (course.mean["X"][-1], course.sd["X"][-1]) == pytest.approx((5.105, 2.912), abs=1e-3)
+
+
+def test_a_new_volume_names_the_guess_about_pairs(imported):
+    circuit = imported("species X = 3; => X; 0.01; => X; 5*X*(X - 1); X => ; X^3")
+    assert not warned(circuit, "X * (X - 1)")
+    assert warned(circuit.with_volume("1000 fL"), "X * (X - 1)")
+
+
+@pytest.mark.parametrize(
+    ("values", "changes"),
+    [("n = 0", {}), ("n = 2", {"n": 0}), ("n = 2; at time >= 0, t0=false: n = 0", {})],
+)
+def test_a_catalyst_to_the_power_of_zero_stops_nothing(imported, values, changes):
+    circuit = imported(f"E => E + Y; 100*E^n; Y => ; Y; E = 0; Y = 0; {values}").set(changes)
+    mean = cw.solve(circuit, until=2, points=2).mean["Y"][-1]
+    assert mean == pytest.approx(100 * (1 - math.exp(-2)), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [('size="1"', 'size="2,5"'), ("listOfReactants", "listOfReactant")]
+)
+def test_a_fault_in_a_submodel_is_refused_as_in_a_flat_file(write, old, new):
+    antimony = pytest.importorskip("antimony")
+    antimony.loadAntimonyString(
+        "model g(X); compartment c = 1; species X in c; X => ; 2*X; end\n"
+        "model top(); a: g(P); P = 1; end"
+    )
+    text = antimony.getCompSBMLString("top")
+    assert old in text
+    with pytest.raises(cw.InputError, match=r"not valid SBML|not where or what SBML expects"):
+        load(write(text.replace(old, new)))
+
+
+@pytest.mark.parametrize("suffix", [".xml", ".ant", ".txt"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "\n<!DOCTYPE html>\n<html lang=en><head><meta charset=utf-8></head></html>",
+        '<?xml version="1.0"?><!-- a --><!DOCTYPE html PUBLIC "-//W3C//DTD XHTML 1.0//EN" "x">',
+        "<HTML><BODY>404<br></BODY></HTML>",
+    ],
+)
+def test_a_web_page_is_named_as_one(write, page, suffix):
+    with pytest.raises(cw.InputError, match="is a web page"):
+        load(write(page, suffix))

@@ -1,5 +1,6 @@
 """What circuitwk adds to the SBML that it writes, and recognises when it reads it back."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -37,6 +38,8 @@ class Annotation:
     mediator: str = ""
     names: Mapping[str, str] = field(default_factory=dict)
     """The circuit's own name for each id that had to differ from it."""
+    regulation: tuple[tuple[str, str], ...] = ()
+    """The ids of the regulator and the reaction of each link that the circuit names."""
 
     def write(self, model: Any) -> None:
         roles = {"target": self.target, "mediator": self.mediator}
@@ -45,6 +48,8 @@ class Annotation:
             f"<symbol id={quoteattr(sid)} name={quoteattr(name)}/>"
             for sid, name in self.names.items()
         )
+        if self.regulation:
+            attributes += f" regulation={quoteattr(' '.join(map(':'.join, self.regulation)))}"
         model.appendAnnotation(f'<circuit xmlns="{_NAMESPACE}"{attributes}>{names}</circuit>')
 
     @staticmethod
@@ -52,7 +57,9 @@ class Annotation:
         for node in _children(model.getAnnotation()):
             if node.getURI() == _NAMESPACE:
                 names = {n.getAttrValue("id"): n.getAttrValue("name") for n in _children(node)}
-                return Annotation(node.getAttrValue("target"), node.getAttrValue("mediator"), names)
+                links = tuple(re.findall(r"(\w+):(\w+)", node.getAttrValue("regulation")))
+                target, mediator = node.getAttrValue("target"), node.getAttrValue("mediator")
+                return Annotation(target, mediator, names, links)
         return None
 
 

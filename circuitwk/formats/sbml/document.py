@@ -39,16 +39,19 @@ class Document:
         text = _DECLARATION.sub(r'<?xml version="1.0" encoding="UTF-8"?>\1', text)
         self._lines = [] if find else text.split("\n")
         survey = _Survey(self, text)
+        self._read(text, survey, notes)
         if survey.tags["submodel"]:
             text, self._lines = native.flatten_submodels(text, file), []
             notes.add("The submodels were flattened into one model, with prefixed names.")
-            survey = _Survey(self, text)
-        self._check_packages(survey.packages, notes)
-        self._document = libsbml.readSBMLFromString(text)
-        self._check_errors(survey, notes)
+            self._read(text, _Survey(self, text), notes)
         if self._document.getLevel() == 1 and not self._document.setLevelAndVersion(2, 4, False):
             raise InputError(f"'{file}' is Level 1 SBML that cannot be upgraded.", None, _RESAVE)
         self.model = self._document.getModel()
+
+    def _read(self, text: str, survey: "_Survey", notes: Notes) -> None:
+        self._check_packages(survey.packages, notes)
+        self._document = libsbml.readSBMLFromString(text)
+        self._check_errors(survey, notes)
 
     def line(self, number: int) -> Location | None:
         if not 1 <= number <= len(self._lines):

@@ -12,7 +12,6 @@ from circuitwk.formats.sbml.dialect import Annotation
 from circuitwk.formats.sbml.document import Document
 from circuitwk.formats.sbml.mathml import Formulas, finite
 from circuitwk.formats.sbml.units import Units
-from circuitwk.formats.translate.algebra import quotient
 from circuitwk.formats.translate.source import (
     Compartment,
     Process,
@@ -94,6 +93,9 @@ class _Reader:
         for role in ("target", "mediator") if self.annotation else ():
             if (sid := getattr(self.annotation, role)) in self.names:
                 source.roles[role] = self.names[sid]
+        for link in self.annotation.regulation if self.annotation else ():
+            if link[0] in self.names and link[1] in self.reactions:
+                source.regulation.append((self.names[link[0]], self.names[link[1]]))
 
     def _named_references(self) -> Iterator[Any]:
         for reaction in self.model.reactions:
@@ -178,25 +180,22 @@ class _Reader:
         as_concentration = not element.getHasOnlySubstanceUnits()
         amount = self._number(element.getInitialAmount(), element.isSetInitialAmount())
         level = self._number(element.getInitialConcentration(), element.isSetInitialConcentration())
-        size = Param(home.name)
-        if as_concentration:
-            start = level or (amount and quotient([amount], [size]))
-        else:
-            start = amount or (level and quotient([level, size]))
         factor = element.getConversionFactor() or self.model.getConversionFactor()
-        self._add(
-            Substance(
-                formula=start,
-                compartment=home.name,
-                concentration=as_concentration,
-                boundary=element.getBoundaryCondition() or element.getConstant(),
-                molecules=self.units.molecules(element),
-                conversion=self._conversion(factor, element),
-                empty_set=element.getSBOTerm() == _EMPTY_SET_TERM
-                or bool(_EMPTY_SET_NAME.fullmatch(element.getId())),
-                **self._common(element),
-            )
+        species = Substance(
+            formula=None,
+            compartment=home.name,
+            concentration=as_concentration,
+            boundary=element.getBoundaryCondition() or element.getConstant(),
+            molecules=self.units.molecules(element),
+            conversion=self._conversion(factor, element),
+            empty_set=element.getSBOTerm() == _EMPTY_SET_TERM
+            or bool(_EMPTY_SET_NAME.fullmatch(element.getId())),
+            start_is_concentration=bool(level) if bool(level) != bool(amount) else as_concentration,
+            **self._common(element),
         )
+        start = level if species.start_is_concentration else amount
+        species.formula = start and species.starting_at(start)
+        self._add(species)
 
     def _conversion(self, sid: str, species: Any) -> str:
         if sid and self.model.getParameter(sid) is None:
@@ -211,6 +210,8 @@ class _Reader:
         sid = element.getSymbol()
         quantity = self._quantity(sid, element)
         quantity.formula = self._math(element, f"the start of '{sid}'")
+        if isinstance(quantity, Substance):
+            quantity.start_is_concentration = quantity.concentration
         quantity.incidental = False
 
     def _rule(self, rule: Any) -> None:

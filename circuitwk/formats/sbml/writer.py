@@ -17,6 +17,8 @@ from circuitwk.formats.sbml import dialect
 from circuitwk.formats.sbml.nodes import Nodes
 from circuitwk.formats.translate.algebra import powers
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.evaluate import evaluate
+from circuitwk.model.events import in_sbml_order
 from circuitwk.model.expression import (
     Count,
     Expr,
@@ -29,9 +31,22 @@ from circuitwk.model.expression import (
     parameters_in,
     species_in,
 )
-from circuitwk.model.network import Event, Parameter, Reaction
+from circuitwk.model.features import Backend
+from circuitwk.model.network import Event, Parameter
 from circuitwk.model.printing import reaction_name
+from circuitwk.model.table import Row, reaction_table
 from circuitwk.support.errors import InputError, Problem, printable
+from circuitwk.support.signs import ascii_form
+
+BACKEND = Backend(
+    "SBML",
+    handles=("noise term", "event", "rate that depends on time", "delay in steps"),
+    remedies={
+        "burst": "Model it with a short-lived messenger, or keep the circuit as a .cwk file.",
+        "fixed delay": "Give it steps, as in 'after 5, steps 20', which become species.",
+        "cell cycle": "Write dilution as a first-order loss, or keep the circuit as a .cwk file.",
+    },
+)
 
 
 def write(circuit: Circuit, seconds: float | None, notes: Notes) -> str:
@@ -41,13 +56,14 @@ def write(circuit: Circuit, seconds: float | None, notes: Notes) -> str:
             f"SBML cannot express the {reaction.bursts[0].kind} burst of "
             f"'{reaction_name(reaction)}', whose size is random.",
             reaction.location,
-            "Model it with a short-lived messenger, or keep the circuit as a .cwk file.",
+            BACKEND.remedies["burst"],
         )
-        for reaction in circuit._network.reactions
+        for reaction in circuit._network.undelayed
         if reaction.bursts
     ]
     if bursts:
         raise InputError(bursts[:10])
+    BACKEND.require(circuit._network)
     return _Writer(circuit, notes).write(seconds)
 
 
@@ -68,9 +84,17 @@ class _Writer:
             self._define(parameter)
 
         visible = [p.name for p in network.parameters if not p.hidden]
-        names = [*network.names, *visible, *(output.name for output in network.outputs)]
+        named = [*network.visible, *(source.name for source in network.noise)]
+        names = [*named, *visible, *(output.name for output in network.outputs)]
         self.taken = Names(name for name in names if _sid(name) == name)
         self.ids = {n: n if _sid(n) == n else self.taken.fresh(_sid(n)) for n in names}
+        self.renamed = {sid: name for name, sid in self.ids.items() if sid != name}
+        self.labels = [r.label or f"reaction_{k}" for k, r in enumerate(network.reactions, 1)]
+        for delay in network.delays:
+            stem = _sid(self.labels[delay.reaction])
+            for step, (name, row) in enumerate(zip(delay.species, delay.exits, strict=True), 1):
+                self.ids[name] = self.taken.fresh(f"{stem}_step_{step}")
+                self.labels[row] = f"{stem}_step_{step}_ends"
         self.nodes = Nodes(self.model, self.ids, self.taken)
         self.home = self.taken.fresh("cell")
 
@@ -84,27 +108,45 @@ class _Writer:
         for output in network.outputs:
             self._variable(output.name, constant=False)
             self._rule(output.name, self._plain(output.value))
-        for position, reaction in enumerate(network.reactions, 1):
-            self._reaction(reaction, position)
+        reactions = list(map(self._reaction, reaction_table(network).rows, self.labels))
         for position, event in enumerate(network.events):
             self._event(event, position)
-        renamed = {sid: name for name, sid in self.ids.items() if sid != name}
         target, mediator = (
             self.ids.get(name or "", "") for name in (circuit.target, circuit.mediator)
         )
-        dialect.Annotation(target, mediator, renamed).write(model)
+        links = tuple((self.ids[name], reactions[row]) for name, row in circuit._links)
+        dialect.Annotation(target, mediator, self.renamed, links).write(model)
+        self._note_differences()
+        return str(libsbml.writeSBMLToString(self.document))
+
+    def _note_differences(self) -> None:
+        network = self.network
         self.notes.add(
             "SBML ids are plain ASCII, so these have another id and get their name back on "
             "import: {}.",
-            *(f"{name} is {sid}" for sid, name in renamed.items()),
+            *(f"{name} is {sid}" for sid, name in self.renamed.items()),
         )
+        self.notes.add(
+            "The steps of these delays are now ordinary species, whose number is fixed: {}.",
+            *(reaction_name(delay.written) for delay in network.delays),
+        )
+        self.notes.add(
+            "SBML has no place for observations, so these are left out: {}.",
+            *(observation.column for observation in network.observations),
+        )
+        conditions = [event.condition for event in network.events if event.kind == "when"]
+        watched = {name for each in conditions for name in species_in(each) + parameters_in(each)}
+        if len(network.events) > 1 and not in_sbml_order(network) and watched & self.following:
+            self.notes.add(
+                "If several events fire at one moment, SBML reads the conditions again after each, "
+                "where this circuit reads them after all."
+            )
         if "falling" in self.nodes.functions:
             self.notes.add(
                 "Mass action with a repeated reactant is written as k * X^n, as in the rate "
                 "equations. circuitwk reads it back as k * X * (X - 1) * ..., which other "
                 "stochastic simulators will not."
             )
-        return str(libsbml.writeSBMLToString(self.document))
 
     def _define(self, parameter: Parameter) -> None:
         """A definition that reads no other parameter is only a default, which may have been set."""
@@ -125,7 +167,7 @@ class _Writer:
         name, circuit = parameter.name, self.circuit
         if not parameter.unit:
             return 1.0
-        circuit = circuit if circuit.parameters[name] else circuit.set({name: 1})
+        circuit = circuit if circuit.parameters[name] else circuit._nudged({name: 1})
         return circuit._values[name] / circuit.parameters[name]
 
     def _plain(self, expr: Expr) -> Expr:
@@ -179,7 +221,7 @@ class _Writer:
         yield from (reaction.rate for reaction in self.network.reactions)
         yield from (output.value for output in self.network.outputs)
         for event in self.network.events:
-            yield event.condition
+            yield from filter(None, (event.condition, event.priority))
             yield from (part for assignment in event.assignments for part in assignment)
 
     def _parameters(self) -> None:
@@ -229,42 +271,50 @@ class _Writer:
         rule.setVariable(self.ids[name])
         rule.setMath(self.nodes.number(formula))
 
-    def _reaction(self, reaction: Reaction, position: int) -> None:
-        element = self.model.createReaction()
-        element.setId(self.taken.fresh(_sid(reaction.label or f"reaction_{position}")))
+    def _reaction(self, row: Row, label: str) -> str:
+        """Returns its id."""
+        element, names = self.model.createReaction(), self.network.names
+        element.setId(self.taken.fresh(_sid(label)))
         element.setReversible(False)
-        for side, create in (
-            (reaction.reactants, element.createReactant),
-            (reaction.products, element.createProduct),
-        ):
-            for name, number in side:
+        after = {
+            k: row.guards.get(k, 0) + row.change.get(k, 0) for k in {**row.guards, **row.change}
+        }
+        for side, create in ((row.guards, element.createReactant), (after, element.createProduct)):
+            for species in filter(side.get, side):
                 reference = create()
-                reference.setSpecies(self.ids[name])
-                reference.setStoichiometry(number)
+                reference.setSpecies(self.ids[names[species]])
+                reference.setStoichiometry(side[species])
                 reference.setConstant(True)
-        listed = dict(reaction.reactants + reaction.products)
-        for name in species_in(reaction.rate):
-            if name not in listed:
-                element.createModifier().setSpecies(self.ids[name])
-        element.createKineticLaw().setMath(self.nodes.number(self._plain(reaction.rate)))
-        if any(powers(reaction.rate, Count(name)) < need for name, need in reaction.reactants):
+        for species in row.reads:
+            if species not in after:
+                element.createModifier().setSpecies(self.ids[names[species]])
+        element.createKineticLaw().setMath(self.nodes.number(self._plain(row.rate)))
+        needs = row.guards.items()
+        if any(powers(row.rate, Count(names[k]), self._is_positive) < need for k, need in needs):
             self.notes.add(
                 "Other tools may fire these reactions without their reactants, since the rate "
                 "may not be 0 then: {}.",
                 element.getId(),
             )
+        return str(element.getId())
+
+    def _is_positive(self, exponent: Expr) -> bool:
+        return not species_in(exponent) and evaluate(exponent, self.circuit._values) > 0
 
     def _event(self, event: Event, position: int) -> None:
         element = self.model.createEvent()
         element.setId(self.taken.fresh(f"event_{position + 1}"))
-        element.setUseValuesFromTriggerTime(False)
+        element.setUseValuesFromTriggerTime(event.snapshot)
         condition = call("ge", Time(), event.condition) if event.kind == "at" else event.condition
         trigger = element.createTrigger()
-        trigger.setInitialValue(False)
-        trigger.setPersistent(True)
+        trigger.setInitialValue(event.waits)
+        trigger.setPersistent(not event.cancellable)
         trigger.setMath(self.nodes.truth(self._plain(condition)))
-        if (events := len(self.network.events)) > 1:
-            element.createPriority().setMath(self.nodes.number(Number(events - position)))
+        priority, events = event.priority, len(self.network.events)
+        if events > 1 and not in_sbml_order(self.network):
+            priority = Number(events - position)
+        if priority is not None:
+            element.createPriority().setMath(self.nodes.number(self._plain(priority)))
         for target, value in event.assignments:
             assignment = element.createEventAssignment()
             assignment.setVariable(self.ids[target.name])
@@ -282,14 +332,8 @@ def _scaled(expr: Expr, factor: float) -> Expr:
 
 def _sid(name: str) -> str:
     """The nearest SBML id to a name, with Greek letters spelled out."""
-
-    def spell(found: re.Match[str]) -> str:
-        words = unicodedata.name(found[0], "").split()
-        if words[:1] != ["GREEK"]:
-            return "" if unicodedata.combining(found[0]) else "_"
-        return words[-1].capitalize() if "CAPITAL" in words else words[-1].lower()
-
-    sid = re.sub(r"[^A-Za-z0-9_]", spell, unicodedata.normalize("NFKD", name))
+    forms = (ascii_form(char) for char in unicodedata.normalize("NFKD", name))
+    sid = re.sub(r"\W", "_", "".join("_" if form is None else form for form in forms))
     return sid if sid.isidentifier() else f"_{sid}"
 
 

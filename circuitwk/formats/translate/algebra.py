@@ -1,7 +1,7 @@
 """Small rearrangements of formulas, which keep their value and, where they can, their look."""
 
 from collections import Counter
-from collections.abc import Iterable, Set
+from collections.abc import Callable, Iterable, Set
 
 from circuitwk.model.expression import ONE, ZERO, Call, Expr, Number, add, call, mul
 
@@ -55,16 +55,17 @@ def cancelled(expr: Expr) -> Expr:
     return quotient(top, bottom) if shared else expr
 
 
-def powers(expr: Expr, base: Expr) -> int:
+def powers(expr: Expr, base: Expr, positive: Callable[[Expr], bool] = lambda _: True) -> int:
     """How many of a reactant must be present for `expr` not to be 0, as far as its factors show.
 
-    That is 1 for `k * X` and for `k * X^2`, and 2 for `k * X * (X - 1)`.
+    That is 1 for `k * X` and for `k * X^2`, and 2 for `k * X * (X - 1)`. `positive` judges an
+    exponent that is not a number.
     """
     top, _ = factors(expr)
     for factor in top:
         if isinstance(factor, Call) and factor.op == "falling" and factor.args[0] == base:
             return int(factor.args[1].value) if isinstance(factor.args[1], Number) else 1
-    if not any(_vanishes(factor, base) for factor in top):
+    if not any(_vanishes(factor, base, positive) for factor in top):
         return 0
     order = 1
     while add(base, call("neg", Number(order))) in top:
@@ -72,16 +73,18 @@ def powers(expr: Expr, base: Expr) -> int:
     return order
 
 
-def _vanishes(factor: Expr, base: Expr) -> bool:
+def _vanishes(factor: Expr, base: Expr, positive: Callable[[Expr], bool]) -> bool:
     match factor:
-        case Call("pow", (_, Number(exponent))) if exponent <= 0:
-            return False
-        case Call("pow" | "sqrt" | "neg" | "activate" | "step", (inner, *_)):
-            return powers(inner, base) > 0
+        case Call("pow" | "activate", (inner, *_, exponent)):
+            return powers(inner, base, positive) > 0 and (
+                exponent.value > 0 if isinstance(exponent, Number) else positive(exponent)
+            )
+        case Call("sqrt" | "neg" | "step", (inner,)):
+            return powers(inner, base, positive) > 0
         case Call("add", parts):
-            return all(powers(part, base) for part in parts)
+            return all(powers(part, base, positive) for part in parts)
         case Call("if", (_, *branches)):
-            return all(branch == ZERO or powers(branch, base) for branch in branches)
+            return all(branch == ZERO or powers(branch, base, positive) for branch in branches)
     return factor == base
 
 

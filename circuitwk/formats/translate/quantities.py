@@ -2,7 +2,7 @@
 
 import graphlib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from circuitwk.formats import limits
 from circuitwk.formats.notes import Notes
@@ -31,6 +31,12 @@ class Quantities:
         self.assigned = {name for t in source.triggers for name, _ in t.assignments}
         formulas = [*source.formulas(), *(q.formula for q in self.all.values() if q.formula)]
         self.read = {name for formula in formulas for name in parameters_in(formula)}
+        self.consulted: set[str] = set()
+        """The names whose values have decided something."""
+        self.folded: set[str] = set()
+        """The names whose values have gone into the text as numbers."""
+        self.losses = Notes()
+        """What follows from that for a text that is saved without its model."""
         self._fill_gaps()
         self.order = self._ordered()
         self.start: dict[str, float] = {}
@@ -78,8 +84,28 @@ class Quantities:
         return not uses_time(expr) and self.moving.isdisjoint(parameters_in(expr))
 
     def value(self, expr: Expr) -> float:
-        """The value of a formula at the start."""
+        """The value of a formula at the start, for a decision."""
+        self.consulted.update(parameters_in(expr))
         return float(evaluate(expr, self.start, time=0.0))
+
+    def number(self, expr: Expr) -> float:
+        """The same, to be written in the formula's place."""
+        self.folded.update(parameters_in(expr))
+        return self.value(expr)
+
+    def is_positive(self, expr: Expr) -> bool:
+        """Whether a formula is above 0 for the whole of a time course."""
+        if not self.is_fixed(expr):
+            return False
+        return (self.start[expr.name] if isinstance(expr, Param) else self.value(expr)) > 0
+
+    def behind(self, names: Iterable[str]) -> frozenset[str]:
+        """These names, and all from which their values at the start follow."""
+        found = set(names)
+        for name in reversed(self.order):
+            if name in found:
+                found.update(parameters_in(self.formula(name)))
+        return frozenset(found)
 
     def at_start(self, expr: Expr, frozen: bool = False) -> Expr:
         """A formula of parameters for the starting value of `expr`.
@@ -91,6 +117,13 @@ class Quantities:
             if isinstance(node, Param) and (
                 self.varies(node) or (frozen and node.name in self.moving)
             ):
+                if not self.all[node.name].ruled:
+                    self.folded.update(() if node.name in self.species else [node.name])
+                    self.losses.add(
+                        "Once converted, what the model derives from the starting values of these "
+                        "no longer follows a change to them: {}.",
+                        node.name,
+                    )
                 return self.at_start(self.written_out(node.name), frozen)
             return ZERO if isinstance(node, Time) else node
 
@@ -178,7 +211,8 @@ class Quantities:
             name
             for name, species in free.items()
             if name in listed and name not in running and name not in self.assigned
-            if species.empty_set or (feeds.get(name) and self.start[name] in (0, 1))
+            if species.empty_set
+            or (feeds.get(name) and self.value(Param(name)) in (0, 1) and self._is_recycled(name))
         ]
         self._notes.add(
             "No rate depends on {}: taken as a placeholder for an unlimited source or sink, and "
@@ -186,6 +220,22 @@ class Quantities:
             *found,
         )
         return set(found)
+
+    def _is_recycled(self, name: str) -> bool:
+        """Whether only what comes from a species returns to it. A real one has another supply."""
+        processes = self._source.processes
+        downstream, size = {name}, 0
+        while size < len(downstream):
+            size = len(downstream)
+            for process in processes:
+                if any(used in downstream for used, _ in process.reactants):
+                    downstream.update(made for made, _ in process.products)
+        sides = ((dict(process.reactants), dict(process.products)) for process in processes)
+        return all(
+            any(used in downstream and used not in right for used in left)
+            for left, right in sides
+            if name in right and name not in left
+        )
 
     def _needs_count(self, pool: Substance) -> bool:
         """Whether a pool cannot be a parameter: it is diluted, or events set it for show."""

@@ -82,11 +82,18 @@ class Reactions:
         return split.forward, split.backward
 
     def _one_way(self, process: Process, used: Side, made: Side, law: Expr, size: Size) -> Reaction:
-        # A catalyst would stop a reaction that SBML lets run without it.
-        used, made = dict(used), dict(made)
-        for name in used.keys() & made.keys():
-            spare = min(used[name], made[name], max(0, used[name] - powers(law, Param(name))))
-            used[name], made[name] = used[name] - spare, made[name] - spare
+        used, made, quantities = dict(used), dict(made), self._quantities
+        for name in [name for name in used if name in made]:
+            needed = powers(quantities.without_rules(law), Param(name), quantities.is_positive)
+            if not needed and used[name] <= made[name]:
+                # A catalyst would stop a reaction that SBML lets run without it.
+                used[name], made[name] = 0, made[name] - used[name]
+            elif needed < used[name]:
+                self._notes.add(
+                    "These reactions need all the molecules on their left side, although their "
+                    "rates are not 0 with fewer: {}.",
+                    f"{process.name} ({used[name]} {name})",
+                )
         rate = self._scale.convert(law, size)
         read = self._read_by(rate)
         ignored = [name for name, n in used.items() if n > made.get(name, 0) and name not in read]
@@ -149,11 +156,11 @@ class Reactions:
                 process.location,
                 "Write one reaction for each value.",
             )
-        self._notes.add(
-            "Stoichiometries are fixed on import, so they do not follow a change to {}.",
-            *(n for n in parameters_in(formula) if not self._quantities.all[n].incidental),
+        self._quantities.losses.add(
+            "Once converted, stoichiometries are numbers, so they do not follow a change to {}.",
+            *(n for n in parameters_in(formula) if not self._quantities.is_left_out(n)),
         )
-        return self._quantities.value(formula)
+        return self._quantities.number(formula)
 
     @staticmethod
     def _whole(number: float, name: str, process: Process) -> int:

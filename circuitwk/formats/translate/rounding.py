@@ -1,10 +1,11 @@
 """What rounding the starts does to a model's conserved totals, and a unit that keeps them.
 
-The rate equations keep the fraction of any other start, so only these can spoil an analysis.
+The rate equations keep the fraction of any other start, so only these can spoil an analysis. The
+unit also keeps the doses that events give, which would vanish from a time course.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 
 from circuitwk.model.network import Network, Reaction, Species
@@ -31,11 +32,13 @@ class Rounding:
                 changed.update(law)
         return [name for name in self._amounts if name in changed and self._moves(name, molecules)]
 
-    def unit(self) -> int:
-        """The least power of ten at which each conserved total and its shares survive."""
+    def unit(self, doses: Collection[float] = ()) -> int:
+        """The least power of ten at which conserved totals, their shares and doses survive."""
         molecules = 1
         while molecules < _FINEST_UNIT and (
-            self.in_changed_totals(molecules) or self._shares_move(molecules)
+            self.in_changed_totals(molecules)
+            or self._shares_move(molecules)
+            or any(abs(_rounding(d * molecules)) > _SHARE_TOLERANCE * d * molecules for d in doses)
         ):
             molecules *= 10
         return molecules
@@ -59,11 +62,15 @@ class Rounding:
                 yield law, molecules * sum(abs(w * self._amounts[n]) for n, w in law.items())
 
     def _shift(self, name: str, molecules: float) -> float:
-        fraction = self._amounts[name] * molecules % 1
-        return math.floor(fraction + 0.5) - fraction if math.isfinite(fraction) else 0.0
+        return _rounding(self._amounts[name] * molecules)
 
     @cached_property
     def _laws(self) -> list[dict[str, int]]:
         from circuitwk.model.conservation import named_laws  # loads SymPy
 
         return named_laws(self._network)
+
+
+def _rounding(count: float) -> float:
+    fraction = count % 1
+    return math.floor(fraction + 0.5) - fraction if math.isfinite(fraction) else 0.0

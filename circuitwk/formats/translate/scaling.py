@@ -14,7 +14,17 @@ from circuitwk.formats.notes import Notes
 from circuitwk.formats.translate.algebra import combinations, factors, quotient, terms, total
 from circuitwk.formats.translate.quantities import Quantities
 from circuitwk.formats.translate.source import Compartment, Source, Substance
-from circuitwk.model.expression import ONE, Call, Expr, Number, Param, call, mul, walk
+from circuitwk.model.expression import (
+    ONE,
+    Call,
+    Expr,
+    Number,
+    Param,
+    call,
+    mul,
+    parameters_in,
+    walk,
+)
 
 
 @dataclass(frozen=True)
@@ -63,8 +73,10 @@ class Scale:
         self.home = self._main_compartment(counted)
         self.home_size = quantities.room(self.home.name)
         if self.home.name in quantities.moving:
-            self.home_size = Number(quantities.start[self.home.name])
+            self.home_size = Number(quantities.number(Param(self.home.name)))
 
+        self.paired: dict[str, None] = {}
+        """The species whose `X * (X - 1)` has been read as a count of pairs."""
         declared = Counter(s.molecules for s in counted if s.molecules is not None)
         self.declared = bool(declared)
         self.molecules = declared.most_common(1)[0][0] if declared else 1.0
@@ -93,17 +105,23 @@ class Scale:
         inner, own = self._scaled(expr)
         return ((size or Size()) * own).times(inner)
 
-    def start(self, name: str) -> Expr:
-        """The number of molecules that a species starts with."""
-        species, at_start = self._substances[name], self._quantities.at_start
-        formula = self._quantities.formula(name)
-        amount = mul(formula, self._room(species))
-        return self.convert(at_start(amount), self.amount * Size.of(Number(self.share(name))))
+    def start(self, name: str, frozen: bool = False) -> Expr:
+        """The molecules that a species starts with. If `frozen`, events leave that as it is."""
+        amount = mul(self._quantities.formula(name), self._room(self._substances[name]))
+        size = self.amount * Size.of(Number(self.share(name)))
+        return self.convert(self._quantities.at_start(amount, frozen), size)
+
+    def unit_of_start(self, name: str) -> Expr:
+        """The molecules in one unit of the number that the file gives as a species' start."""
+        species, size = self._substances[name], self.amount * Size.of(Number(self.share(name)))
+        if species.start_is_concentration:
+            size *= Size.of(self._quantities.room(species.compartment))
+        return self._quantities.at_start(size.times(ONE))
 
     def _question_moles(self, source: Source, notes: Notes) -> None:
         """Models written for counts often leave the unit of substance as some tool set it."""
         counts_pairs = any(self._counts(process.law) for process in source.processes)
-        whole = all(self._quantities.start[name] % 1 == 0 for name in self._quantities.species)
+        whole = all(self._quantities.value(Param(n)) % 1 == 0 for n in self._quantities.species)
         advice = f'If they are molecule counts, set "{self.name}=1 molecule/L".'
         if source.default_substance and whole and (counts_pairs or not self.by_concentration):
             self.molecules = 1.0
@@ -189,6 +207,8 @@ class Scale:
         steps = self._molecule_steps(factor, top) if self.molecules == 1 else None
         if steps is None:
             return self._scaled(factor)
+        names = parameters_in(steps[0])
+        self.paired |= {name: None for name in names if name in self._quantities.species}
         base, size = self._scaled(steps[0])
         fewer = ((size * self.amount) ** -1).times(steps[1])
         return total([(False, base), (True, fewer)]), size

@@ -3,13 +3,25 @@
 Formulas are in the model's own units, and refer to every quantity as a `Param`.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from circuitwk.formats.names import Names
-from circuitwk.model.expression import Expr
+from circuitwk.formats.translate.algebra import quotient
+from circuitwk.model.expression import Expr, Number, Param
 from circuitwk.support.errors import Location
 
 AVOGADRO = 6.02214076e23
+
+
+class Edit(NamedTuple):
+    """A new number in the place of a quantity's formula."""
+
+    number: float
+    is_parameter: bool
+    """Whether the circuit has it as a parameter, which is set apart from the text."""
 
 
 @dataclass(kw_only=True)
@@ -25,6 +37,8 @@ class Quantity:
     """What the model calls its unit, for a comment."""
     incidental: bool = False
     """Whether it matters only if a formula reads it: a stoichiometry, a nominal compartment."""
+    written: Expr | None = None
+    """The file's own number for a parameter that has been set. The text keeps it."""
     location: Location | None = None
 
 
@@ -48,6 +62,15 @@ class Substance(Quantity):
     conversion: str = ""
     """The parameter that turns a reaction's extent into its amount."""
     empty_set: bool = False
+    start_is_concentration: bool = False
+    """Whether the file gives its start as a concentration, whatever its name stands for."""
+
+    def starting_at(self, number: Expr) -> Expr:
+        """Its formula, if the file gives this start."""
+        size = Param(self.compartment)
+        if self.start_is_concentration == self.concentration:
+            return number
+        return quotient([number], [size]) if self.concentration else quotient([number, size])
 
 
 @dataclass(kw_only=True)
@@ -94,6 +117,8 @@ class Source:
     extent: float | None = None
     """Firings in one unit of extent, if the model says."""
     roles: dict[str, str] = field(default_factory=dict)
+    regulation: list[tuple[str, str]] = field(default_factory=list)
+    """The regulator and the reaction of each link that the model names."""
     exported: bool = False
     """Whether circuitwk wrote the model."""
     default_substance: bool = False
@@ -103,10 +128,25 @@ class Source:
     def substances(self) -> dict[str, Substance]:
         return {name: q for name, q in self.quantities.items() if isinstance(q, Substance)}
 
+    def edited(self, edits: Mapping[str, Edit]) -> "Source":
+        """A copy, as if the file had these numbers."""
+        quantities = {name: replace(quantity) for name, quantity in self.quantities.items()}
+        for name, (number, is_parameter) in edits.items():
+            quantity, formula = quantities[name], Number(number)
+            if is_parameter and isinstance(quantity.formula, Number):
+                quantity.written = quantity.formula
+            quantity.formula, quantity.ruled = formula, False
+            if isinstance(quantity, Substance) and not is_parameter:
+                quantity.formula = quantity.starting_at(formula)
+            elif isinstance(quantity, Compartment) and not is_parameter:
+                quantity.incidental = False
+        return replace(self, quantities=quantities, names=deepcopy(self.names))
+
     def formulas(self) -> list[Expr]:
         """Every formula that is read while the model runs."""
         found = [q.formula for q in self.quantities.values() if q.ruled and q.formula]
         found += [process.law for process in self.processes]
         for trigger in self.triggers:
             found += [trigger.condition, *(value for _, value in trigger.assignments)]
+            found += [trigger.priority] if trigger.priority else []
         return found

@@ -9,13 +9,9 @@ is written. A minus sign marks a backward rate unless it is one of these:
 - part of the rule for a species, which is an amount and not a rate.
 """
 
-import zlib
 from collections import Counter
 from collections.abc import Set
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from circuitwk.formats.translate.algebra import (
     Term,
@@ -28,8 +24,8 @@ from circuitwk.formats.translate.algebra import (
     total,
 )
 from circuitwk.formats.translate.quantities import Quantities
+from circuitwk.formats.translate.signs import Signs
 from circuitwk.formats.translate.source import Compartment, Process, Substance
-from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import (
     ZERO,
     Call,
@@ -41,8 +37,6 @@ from circuitwk.model.expression import (
     walk,
 )
 
-_SAMPLES = 400
-_ROUNDING = 1e-9
 _MOST_COMPLEMENTS = 20
 """A sum with more losses than this is a rate equation, and each of them is a backward rate."""
 
@@ -55,46 +49,6 @@ class Split:
     """Whether the backward rate does not look like the reverse of the reaction."""
     kept: bool = False
     """Whether a difference that might be a net rate was left whole."""
-
-
-class Signs:
-    """Finds the sign of a formula by trying it on states that span many decades.
-
-    A parameter at 0 is tried at 1, since a backward rate must be there when a user turns it on.
-    """
-
-    def __init__(self, quantities: Quantities, whole: bool) -> None:
-        self._time = self._draw("time", whole)
-        self._values: dict[str, Any] = {}
-        for name in quantities.order:
-            formula = quantities.formula(name)
-            if name in quantities.species:
-                self._values[name] = self._draw(name, whole)
-            elif quantities.all[name].ruled:
-                values = self._at(formula)
-                is_amount = isinstance(quantities.all[name], Substance)
-                self._values[name] = abs(values) if is_amount else values
-            else:
-                self._values[name] = quantities.start[name] or 1.0
-
-    def never_negative(self, parts: list[Term]) -> bool:
-        values = [self._at(part) * (-1.0 if minus else 1.0) for minus, part in parts]
-        with np.errstate(all="ignore"):
-            return not np.any(sum(values) < -_ROUNDING * sum(map(abs, values)))
-
-    def is_negative(self, expr: Expr) -> bool:
-        values = self._at(expr)
-        return bool(np.any(values < 0) and not np.any(values > 0))
-
-    def _at(self, expr: Expr) -> Any:
-        return evaluate(expr, self._values, time=self._time, continuous=True)
-
-    @staticmethod
-    def _draw(name: str, whole: bool) -> Any:
-        random = np.random.default_rng(zlib.crc32(name.encode()))
-        span = np.resize([1.0, 3.0, 8.0, 25.0], _SAMPLES)
-        values = 10.0 ** (span * random.uniform(-1, 1, _SAMPLES))
-        return np.round(values) if whole else values
 
 
 class Splitter:

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from circuitwk.formats.notes import Notes
 from circuitwk.formats.translate import sizes
+from circuitwk.formats.translate.algebra import terms, total
 from circuitwk.formats.translate.events import Events
 from circuitwk.formats.translate.quantities import Quantities
 from circuitwk.formats.translate.reactions import Reactions
 from circuitwk.formats.translate.rounding import Rounding
 from circuitwk.formats.translate.scaling import Scale
 from circuitwk.formats.translate.source import Compartment, Process, Quantity, Source
-from circuitwk.model.expression import ZERO, Call, Expr, parameters_in, uses_time
+from circuitwk.model.expression import ZERO, Call, Expr, Param, parameters_in, uses_time
 from circuitwk.model.network import Reaction
 from circuitwk.model.printing import format_equation, format_expression
 from circuitwk.support.errors import InputError, Location, printable
@@ -30,31 +31,11 @@ class Line:
     origin: Location | None = None
 
 
-def translate(source: Source, file: str, notes: Notes) -> list[tuple[str, Location | None]]:
-    """Each line of the circuit, with the place in the user's file that it stands for."""
-    sections = _Translator(source, file, notes).sections()
-    remarks = [f"Imported from {file}. Species are molecule counts.", *notes.full()]
-    header = [
-        Line(f"# {line}")
-        for number, remark in enumerate(remarks)
-        for line in textwrap.wrap(
-            _plain(remark),
-            _WIDTH - 2,
-            initial_indent="- " if number else "",
-            subsequent_indent="  " if number else "",
-            break_on_hyphens=False,
-        )
-    ]
-    lines: list[tuple[str, Location | None]] = []
-    for section in filter(None, [header, *sections]):
-        column = _column(line.statement for line in section if line.remark)
-        lines += [(f"{x.statement:{column}}  {x.remark}".rstrip(), x.origin) for x in section]
-        lines.append(("", None))
-    return lines
+class Translator:
+    """`molecules` fixes those in a unit of amount, which are otherwise declared or chosen."""
 
-
-class _Translator:
-    def __init__(self, source: Source, file: str, notes: Notes) -> None:
+    def __init__(self, source: Source, file: str, notes: Notes, molecules: float | None) -> None:
+        self.file = file
         self.source, self.notes = source, notes
         self.substances = source.substances
         self.quantities = Quantities(source, notes)
@@ -64,16 +45,41 @@ class _Translator:
                 remedy="Write its dynamics as reactions between species that are free to change.",
             )
         self.scale = Scale(source, self.quantities, notes)
+        if molecules and self.scale.declared:
+            self.scale.molecules = molecules
         self.reactions = self._one_way_reactions()
         rounding = self._rounding()
         if not self.scale.declared:
-            self._choose_unit(rounding)
+            self._set_unit(molecules or rounding.unit(self._doses()))
         notes.add(
             "At the model's own volume, rounding these starts to whole molecules changes a "
             "conserved total, and with it the steady state: {}. A volume 1,000 times as large "
             "keeps three more digits.",
             *rounding.in_changed_totals(self.scale.molecules),
         )
+
+    def lines(self) -> list[tuple[str, Location | None]]:
+        """Each line of the circuit, with the place in the user's file that it stands for."""
+        sections = self._sections()
+        remarks = [f"Imported from {self.file}. Species are molecule counts."]
+        remarks += [*self.notes.full(), *self.quantities.losses.full()]
+        header = [
+            Line(f"# {line}")
+            for number, remark in enumerate(remarks)
+            for line in textwrap.wrap(
+                _plain(remark),
+                _WIDTH - 2,
+                initial_indent="- " if number else "",
+                subsequent_indent="  " if number else "",
+                break_on_hyphens=False,
+            )
+        ]
+        lines: list[tuple[str, Location | None]] = []
+        for section in filter(None, [header, *sections]):
+            column = _column(line.statement for line in section if line.remark)
+            lines += [(f"{x.statement:{column}}  {x.remark}".rstrip(), x.origin) for x in section]
+            lines.append(("", None))
+        return lines
 
     def _one_way_reactions(self) -> list[tuple[Process, list[Reaction]]]:
         reactions = Reactions(self.source, self.quantities, self.scale, self.notes)
@@ -86,21 +92,34 @@ class _Translator:
             )
         return found
 
+    def _amount(self, species: str, value: Expr) -> float:
+        """A value of a species at the start, in the common unit of amount."""
+        substance, at_start = self.substances[species], self.quantities.value
+        size = at_start(Param(substance.compartment)) if substance.concentration else 1.0
+        return at_start(value) * size * self.scale.share(species)
+
     def _rounding(self) -> Rounding:
-        quantities, amounts = self.quantities, {}
-        for name in quantities.species:
-            species = self.substances[name]
-            size = quantities.start[species.compartment] if species.concentration else 1.0
-            amounts[name] = quantities.start[name] * size * self.scale.share(name)
+        amounts = {name: self._amount(name, Param(name)) for name in self.quantities.species}
         return Rounding(amounts, (way for _, ways in self.reactions for way in ways))
 
-    def _choose_unit(self, rounding: Rounding) -> None:
-        """An amount with no unit counts molecules, unless rounding would change a conserved sum."""
-        molecules, meaning = rounding.unit(), "one molecule"
+    def _doses(self) -> list[float]:
+        """The fixed amounts that events give to species, take from them or set them to."""
+        varies = self.quantities.varies
+        return [
+            abs(self._amount(name, total(term for term in terms(value) if not varies(term[1]))))
+            for trigger in self.source.triggers
+            for name, value in trigger.assignments
+            if name in self.quantities.species
+        ]
+
+    def _set_unit(self, molecules: float) -> None:
+        """An amount with no unit counts molecules, unless rounding would change a sum or a dose."""
+        meaning = "one molecule"
         if molecules > 1:
-            self.scale.molecules = float(molecules)
+            self.scale.molecules, self.scale.paired = float(molecules), {}
             self.reactions = self._one_way_reactions()
-            meaning = f"{molecules:,} molecules, which makes its conserved amounts whole"
+            kept = "conserved amounts and doses" if any(self._doses()) else "conserved amounts"
+            meaning = f"{molecules:,.0f} molecules, which makes its {kept} whole"
         self.notes.add(
             f"The model has no unit of substance, so an amount of 1 was read as {meaning}. The "
             "linear Fano factors do not depend on that, but counts and exact results do. If "
@@ -108,7 +127,7 @@ class _Translator:
             "volume."
         )
 
-    def sections(self) -> list[list[Line]]:
+    def _sections(self) -> list[list[Line]]:
         quantities = self.quantities
         kinds: dict[str, list[Line]] = {"size": [], "param": [], "species": [], "let": []}
         for name, quantity in quantities.all.items():
@@ -130,14 +149,23 @@ class _Translator:
             self._reaction_lines(),
             [
                 Line(statement, f"# {trigger.name}", trigger.location)
-                for trigger in events.in_order()
-                for statement in events.statements(trigger)
+                for trigger, statement in events.statements()
             ],
-            [Line(f"{role} {name}") for role, name in self._roles()],
+            self._roles(),
         ]
 
-    def _roles(self) -> list[tuple[str, str]]:
-        return [pair for pair in self.source.roles.items() if pair[1] in self.quantities.species]
+    def _roles(self) -> list[Line]:
+        species, lets = self.quantities.species, self.quantities.lets
+        lines = [
+            Line(f"{role} {name}")
+            for role, name in self.source.roles.items()
+            if name in species or (role == "target" and name in lets)
+        ]
+        rates = {process.name: process.law for process in self.source.processes}
+        for name, reaction in self.source.regulation:
+            if name in species and name in parameters_in(rates[reaction]):
+                lines.append(Line(f"regulation {name} on {reaction}"))
+        return lines
 
     def _headings(self, volume: str) -> list[Line]:
         title, seconds = self.source.title, self.source.seconds
@@ -152,7 +180,7 @@ class _Translator:
         scale, home = self.scale, self.scale.home
         nominal = self._has_no_volume()
         litres, size = sizes.CELL if nominal else home.litres or 1.0, scale.home_size
-        if self.quantities.start[home.name] <= 0:
+        if self.quantities.value(Param(home.name)) <= 0:
             message = f"The compartment '{home.name}' has a size of 0 or less."
             raise InputError(message, home.location, "Give it its real size.")
         if home.litres is None and scale.declared and scale.molecules > 1:
@@ -181,7 +209,7 @@ class _Translator:
         scale, home = self.scale, self.scale.home
         unsized = home.litres is None or (home.litres == 1 and home.incidental)
         counts = scale.molecules == 1 or not scale.declared
-        return counts and unsized and self.quantities.start[home.name] == 1
+        return counts and unsized and self.quantities.value(Param(home.name)) == 1
 
     def _compartments(self) -> int:
         return len({self.substances[name].compartment for name in self.quantities.species})
@@ -209,16 +237,10 @@ class _Translator:
             return "let", scale.convert(formula, scale.size(name) if is_species else None)
         if is_species and name not in quantities.read:
             count = scale.convert(formula, scale.size(name)) if quantity.ruled else None
-            return "let", count or scale.start(name)
-        if quantity.ruled:
-            return "param", formula
-        if quantities.at_start(formula) != (start := quantities.at_start(formula, frozen=True)):
-            self.notes.add(
-                "These start from the imported value of something that an event changes, and do "
-                "not follow a new one: {}.",
-                name,
-            )
-        return "param", start
+            return "let", count or scale.start(name, frozen=True)
+        if quantity.written or quantity.ruled:
+            return "param", quantity.written or formula
+        return "param", quantities.at_start(formula, frozen=True)
 
     def _remark(self, quantity: Quantity, keyword: str) -> str:
         comment = quantity.unit if keyword != "species" else ""

@@ -23,7 +23,7 @@ from circuitwk.model.expression import Expr
 from circuitwk.model.network import Network
 from circuitwk.support.errors import Location
 
-_NOTABLE_ROUNDING = 0.01
+NOTABLE_ROUNDING = 0.01
 
 
 class Start(NamedTuple):
@@ -116,7 +116,7 @@ class Template:
             if is_whole(value) and not lost:
                 return whole
             unrounded[name] = value
-            if abs(whole - value) > _NOTABLE_ROUNDING * value or not start.has_unit:
+            if abs(whole - value) > NOTABLE_ROUNDING * value or not start.has_unit:
                 warnings.append(f"The start of '{name}', {value:.6g}, is rounded to {whole:.0f}.")
             return whole
 
