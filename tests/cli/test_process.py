@@ -26,7 +26,7 @@ def test_a_console_without_unicode_still_gets_the_report(complaints):
 def test_signs_that_the_encoding_lacks_are_spelled_in_ascii(tmp_path):
     file = tmp_path / "gene.cwk"
     text = "param κ = 2; species m, 蛋; -> m @ κ; m -> m + 蛋 @ m; m -> @ m; 蛋 -> @ 蛋; target 蛋"
-    file.write_text(text, encoding="utf-8")
+    file.write_text(text.replace("; ", "\n"), encoding="utf-8")
     done = run("analyze", str(file), "--exact", "none", PYTHONIOENCODING="cp1252")
     report = (done.stdout + done.stderr).decode("cp1252")
     assert "?" not in report

@@ -122,7 +122,7 @@ def test_the_last_worker_dies_with_a_finished_result(tmp_path, monkeypatch):
     ):
         client.wait_for_workers(1, timeout=180)
         workers, finished = cluster.Cluster(client), client.submit(bytes, 1)
-        distributed.wait(finished)
+        assert finished.result() == bytes(1)
         fetch = type(finished).result
 
         def fetch_too_late(future):
@@ -157,7 +157,8 @@ def test_a_lost_scheduler_gives_one_error_and_no_traceback(tmp_path):
                     said = sweep.communicate(timeout=180)[1]
         finally:
             doomed.kill()
-    error, remedy = (line for line in said.splitlines() if not line.endswith(" s)"))
+    error, remedy, *more = (line for line in said.splitlines() if not line.endswith(" s)"))
+    assert more == []
     assert error.startswith("error: The connection to the cluster's scheduler is closed")
     assert "Connect again" in remedy
 

@@ -13,7 +13,7 @@ from circuitwk.studies.parallel.processes import Processes
 # Its tasks wait for as long as they are told to, and it has no guard against being imported.
 SCRIPT = """
 import time
-from circuitwk.studies import processes
+from circuitwk.studies.parallel import processes
 
 processes._PATIENCE_SECONDS = 0
 start = processes._start

@@ -178,7 +178,8 @@ def test_steps_levels_and_roles_survive_and_observations_are_warned_of(tmp_path)
     assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
     returned = cw.load(tmp_path / "out.xml")
     assert (returned.target, returned._links) == ("total", circuit._links)
-    before, after = (cw.analyze(c.set(T=5), exact="none").linear for c in (circuit, returned))
+    changed = (each.set(T=5).with_roles(target="p") for each in (circuit, returned))
+    before, after = (cw.analyze(each, exact="none").linear for each in changed)
     assert after.of("total").fano == pytest.approx(before.of("total").fano)
     assert after.fano["e"] == pytest.approx(0.5**2 * 20)
 

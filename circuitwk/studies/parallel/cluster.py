@@ -28,6 +28,7 @@ _FIRST_WORKER_SECONDS = 5.0
 _NEXT_WORKER_SECONDS = 60.0
 """How long a cluster that has lost every worker gets to find another."""
 _POLL_SECONDS = 0.5
+_CLIENT_LOG = logging.getLogger("distributed.client")
 _ADDRESS = re.compile(r"(\w+://)?[^\s/]+:\d{1,5}/?")
 _FORM = "Give the address that the scheduler prints as it starts: tcp://HOST:PORT"
 
@@ -39,7 +40,8 @@ class Cluster:
         distributed = _distributed()
         if isinstance(client, str):
             client = _connect(client.strip())
-            weakref.finalize(self, _close, client, _silence_dask())
+            _CLIENT_LOG.addFilter(_is_no_error)  # Our own error tells of a lost scheduler.
+            weakref.finalize(self, _close, client)
         elif not isinstance(client, distributed.Client) or client.asynchronous:
             raise InputError(
                 f"'client' cannot be this {type(client).__name__}.",
@@ -138,18 +140,16 @@ def _check_python(versions: dict[str, Any]) -> None:
             )
 
 
-def _silence_dask() -> int:
-    """Dask logs a traceback for a lost scheduler, beside our error. Returns its old level."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    return level
+def _is_no_error(record: logging.LogRecord) -> bool:
+    return record.levelno < logging.ERROR
 
 
-def _close(client: Any, level: int) -> None:
-    with suppress(OSError, RuntimeError):  # A lost scheduler cannot answer.
+def _close(client: Any) -> None:
+    is_lost = client.status != "running"
+    with suppress(OSError, RuntimeError):
         client.close()
-    logging.getLogger("distributed").setLevel(level)
+    if not is_lost:  # Otherwise its attempts to reconnect have yet to fail.
+        _CLIENT_LOG.removeFilter(_is_no_error)
 
 
 def _entry() -> Callable[[bytes], bytes | str]:
