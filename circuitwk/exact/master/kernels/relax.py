@@ -22,9 +22,14 @@ def sweep(
         x[state] = inflow * stay[state] + _FLOOR
 
 
-@njit(f"i8({_EDGES}, f8[::1], i4[::1])", **_OPTIONS)
-def pair(first: NDArray, sources: NDArray, rates: NDArray, x: NDArray, group: NDArray) -> int:
-    """Put each state in a group with one that sends it much of its inflow. Returns their number."""
+@njit(f"i8({_EDGES}, f8[::1], f8[::1], i4[::1])", **_OPTIONS)
+def aggregate_pairs(
+    first: NDArray, sources: NDArray, rates: NDArray, x: NDArray, least: NDArray, group: NDArray
+) -> int:
+    """Put each state in a group with one that sends it much of its inflow. Returns their number.
+
+    A flow that is below `least` at both of its ends joins nothing.
+    """
     groups = 0
     for state in range(x.size):
         if group[state] >= 0:
@@ -34,11 +39,13 @@ def pair(first: NDArray, sources: NDArray, rates: NDArray, x: NDArray, group: ND
         for edge in range(first[state], first[state + 1]):
             source = sources[edge]
             flow = rates[edge] * x[sources[edge]]
+            if flow < least[state] and flow < least[source]:
+                continue
             if flow > strongest:
                 strongest, partner = flow, source
             if flow > strongest_free and group[source] < 0:
                 strongest_free, free_partner = flow, source
-        if strongest_free >= 0.25 * strongest:
+        if strongest_free >= 0.25 * strongest or partner == state:
             group[state] = group[free_partner] = groups
             groups += 1
         else:

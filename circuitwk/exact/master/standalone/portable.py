@@ -172,26 +172,26 @@ def long_run(
     jumps = (sparse.diags_array(1 / leaving) @ rates).tocsr()
     _, labels = csgraph.connected_components(rates, connection="strong")
     passing = np.isin(labels, labels[sources[labels[sources] != labels[targets]]])
-    fates = np.unique(labels[~passing])
+    classes = np.unique(labels[~passing])
 
     # A closed class of states counts by the chance of ending in it.
-    passage, arrivals = np.zeros(size), np.eye(1, size)[0]
+    occupation, arrivals = np.zeros(size), np.eye(1, size)[0]
     if passing.any():
-        passage[passing] = visits(jumps, passing, arrivals, flat)
-        arrivals = passage @ jumps if len(fates) > 1 else np.ones(size)
+        occupation[passing] = visits(jumps, passing, arrivals, flat)
+        arrivals = occupation @ jumps if len(classes) > 1 else np.ones(size)
     probability = np.zeros(size)
-    for fate in fates:
+    for label in classes:
         # Count the visits to its other states between two visits to a likely one.
-        members = np.flatnonzero(labels == fate)
+        members = np.flatnonzero(labels == label)
         home = members[np.argmin(np.square(states[members] - centre).sum(axis=1))]
         weight = np.ones(len(members))
         if len(members) > 1:
-            others = labels == fate
+            others = labels == label
             others[home] = False
             found = visits(jumps, others, jumps[[home]].toarray()[0], flat)
             weight[members != home] = found * leaving[home] / leaving[others]
         probability[members] = arrivals[members].sum() * weight / weight[real[members]].sum()
-    return probability / probability[real].sum(), passage / (passage.sum() or 1)
+    return probability / probability[real].sum(), occupation / (occupation.sum() or 1)
 
 
 def stationary(model: Model, tolerance: float) -> Solution:
@@ -205,8 +205,8 @@ def stationary(model: Model, tolerance: float) -> Solution:
         )
         if len(states) > MOST_STATES:
             raise RuntimeError(f"The distribution does not fit in {MOST_STATES:,} states.")
-        probability, passage = long_run(states, transitions, centre)
-        centre, weight = states[np.argmax(probability)], probability + passage
+        probability, occupation = long_run(states, transitions, centre)
+        centre, weight = states[np.argmax(probability)], probability + occupation
         for state, reaction in faults:
             if weight[state] > tolerance:
                 counts = states[state, :-1]

@@ -10,7 +10,7 @@ from circuitwk.exact import emit
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.master.moments import reported
 from circuitwk.exact.master.statespace.chain import MARKOV, REMEDIES, Chain, make_chain
-from circuitwk.exact.master.statespace.closed_classes import sole_fate
+from circuitwk.exact.master.statespace.closed_classes import recurrent_state
 from circuitwk.exact.master.statespace.propensities import anonymous_rates, propensity_source
 from circuitwk.exact.master.statespace.size import (
     DEFAULT_TOLERANCE,
@@ -111,7 +111,7 @@ def _box(chain: Chain, hints: Hints) -> str:
     guess = first_guess(chain, hints, DEFAULT_TOLERANCE)
     check_size(chain, guess, MOST_STATES)
     start = chain.start()
-    home = sole_fate(chain, guess) if guess.peaks else None
+    home = recurrent_state(chain, guess) if guess.peaks else None
     lowest = np.zeros_like(start)
     remark = "The start"
     if home is not None:

@@ -1,4 +1,4 @@
-"""Whether a circuit has one long-run fate, so that only the states around its peak matter."""
+"""Whether a circuit has one closed class of states, so that only the states around its peak matter."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ _NEARBY = 50
 _EASILY_LISTED = 500_000
 
 
-def sole_fate(chain: Chain, guess: Guess) -> Integers | None:
+def recurrent_state(chain: Chain, guess: Guess) -> Integers | None:
     """A state near the peak that the circuit always comes back to, or None if that is in doubt.
 
     The test is whether there is a way back from the extremes, such as the loss of a species.
@@ -43,7 +43,7 @@ def sole_fate(chain: Chain, guess: Guess) -> Integers | None:
     if leads(home, start):
         return home
 
-    # The start is left for good, perhaps for one of several fates. Listing every state on the way
+    # The start is left for good, perhaps for one of several closed classes. Listing every state on the way
     # settles that, so the ways are only sampled if there are too many states to list.
     widths = np.maximum(guess.outline.max(axis=0), start[:-1]) + 1
     widths[[law.dependent for law in chain.network.derived(conservation_laws)]] = 1

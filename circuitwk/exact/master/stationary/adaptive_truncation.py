@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from circuitwk.exact.master.statespace.chain import Chain
-from circuitwk.exact.master.statespace.closed_classes import sole_fate
+from circuitwk.exact.master.statespace.closed_classes import recurrent_state
 from circuitwk.exact.master.statespace.mode_search import destination
 from circuitwk.exact.master.statespace.region import Region, box, hull
 from circuitwk.exact.master.statespace.size import Guess, check_size, too_large
@@ -17,7 +17,7 @@ from circuitwk.exact.master.stationary.reducible import (
     escapes,
     from_start,
 )
-from circuitwk.exact.master.stationary.solver import StationarySolver
+from circuitwk.exact.master.stationary.solver import SHARE_OF_TOLERANCE, StationarySolver
 from circuitwk.exact.master.stationary.truncation import Truncation, assess
 from circuitwk.support import progress
 from circuitwk.support.errors import NoAnswerError
@@ -33,10 +33,10 @@ _MOST_PILED_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Settled:
+class Solved:
     truncation: Truncation
     error: float
-    """The estimated relative error of the worst variance."""
+    """The estimated relative error of the worst variance, from truncation and iteration."""
     warnings: tuple[str, ...] = ()
     trusted: bool = True
 
@@ -49,11 +49,11 @@ class AdaptiveTruncation:
     ) -> None:
         self.chain, self.guess, self.tolerance, self.most = chain, guess, tolerance, most
         self.start = chain.start()
-        self.balancer = StationarySolver(seconds)
+        self.solver = StationarySolver(chain, seconds)
         self._piled_rounds = 0
         self.expected, _ = check_size(chain, guess, most)
 
-    def settle(self, warm: Guess | None) -> Settled:
+    def solve(self, warm: Guess | None) -> Solved:
         """`warm` is a better guess, which may only choose where the growth begins."""
         chain, start = self.chain, self.start[None]
         if alone := explore(chain, start, box(np.full(start.size - 1, -1.0)), 1):
@@ -61,11 +61,16 @@ class AdaptiveTruncation:
         if whole := explore(
             chain, start, box(np.full(start.size - 1, np.inf)), min(_FEW, self.most)
         ):
-            run = from_start(whole, self.balancer)
+            self.solver.aim_at(self.tolerance)
+            run = from_start(whole, self.solver)
             return self._finish(self._parts(whole, run)[-1], 0.0, run, self._weighed(whole, run))
-        home = sole_fate(chain, self.guess)
-        settled = None if home is None else self._around(home, warm or self.guess)
-        return settled or self._everywhere()
+        home = recurrent_state(chain, self.guess)
+        solved = None if home is None else self._around(home, warm or self.guess)
+        return solved or self._everywhere()
+
+    def _enough(self, error: float) -> bool:
+        """Whether this error of the truncation leaves room for that of an iteration."""
+        return error + min(self.solver.error, SHARE_OF_TOLERANCE * self.tolerance) <= self.tolerance
 
     def _explore(self, seed: Integers, region: Region) -> Space | None:
         space = explore(self.chain, seed[None], region, self.most, self.expected)
@@ -74,8 +79,8 @@ class AdaptiveTruncation:
             progress.report(f"Solving the master equation on {len(space.states):,} states")
         return space
 
-    def _around(self, seed: Integers, guess: Guess) -> Settled | None:
-        """One peak and one fate: a tight region, which need not hold the start."""
+    def _around(self, seed: Integers, guess: Guess) -> Solved | None:
+        """One peak and one closed class: a tight region, which need not hold the start."""
         tolerance, last, fitted = self.tolerance, None, 0
         region = hull(guess.covariance, guess.outline, seed[None, :-1], margin=1)
         if not guess.peaks:
@@ -85,15 +90,15 @@ class AdaptiveTruncation:
                 break
             # A rough answer is enough to show that a first region is too small.
             rough = not fitted and len(space.states) < self.most / 2
-            for aim in (_ROUGH, tolerance) if rough and tolerance < _ROUGH else (tolerance,):
-                self.balancer.aim_at(aim)
-                if (run := around_seed(space, self.balancer)) is None:
+            for checked in (False, True) if rough and tolerance < _ROUGH else (True,):
+                self.solver.aim_at(tolerance if checked else _ROUGH, checked)
+                if (run := around_seed(space, self.solver)) is None:
                     return None
                 last = self._assess(space, run.weight, run)
-                if last.error > tolerance or self.balancer.error <= tolerance:
+                if not self._enough(last.error) or self.solver.error <= tolerance:
                     break
             assert last is not None and run is not None
-            if last.error <= tolerance:
+            if self._enough(last.error):
                 return self._finish(last, last.error, run)
             self._check_spread([last])
             # At first the region may also shrink. Later it only grows, so that this ends.
@@ -105,26 +110,26 @@ class AdaptiveTruncation:
             seed = np.append(last.counts[np.argmax(last.probability)], 0).astype(np.int64)
         return self._give_up(last, last.error if last else np.inf)
 
-    def _everywhere(self) -> Settled:
-        """Several peaks or fates: a box from zero, grown until the answer stops moving.
+    def _everywhere(self) -> Solved:
+        """Several peaks or closed classes: a box from zero, grown until the answer stops moving.
 
         Their weights hang on rare paths, so little probability at the boundary is not enough.
         """
         tolerance, last, error = self.tolerance, None, np.inf
         highest = np.maximum(self.guess.outline.max(axis=0), self.start[:-1]) + 2
-        self.balancer.careful = True
+        self.solver.careful = True
         for _ in range(_MOST_ROUNDS):
             if (space := self._explore(self.start, box(highest))) is None:
                 break
-            self.balancer.aim_at(tolerance)
-            run = from_start(space, self.balancer, 1e-3 * tolerance)
+            self.solver.aim_at(tolerance)
+            run = from_start(space, self.solver, 1e-3 * tolerance)
             parts = self._parts(space, run)
             error = sum(part.error for part in parts)
             if len(run.blocked):
                 parts[-1], moved = _compare(parts[-1], last)
                 error = max(error, moved)
             last = parts[-1]
-            if error <= tolerance:
+            if self._enough(error):
                 return self._finish(last, error, run, self._weighed(space, run))
             self._check_spread(parts)
             highest = self._wider(highest, space.ends(run.blocked)[:, :-1].max(axis=0), parts)
@@ -142,13 +147,13 @@ class AdaptiveTruncation:
 
     def _parts(self, space: Space, run: LongRun) -> list[Truncation]:
         """The way to the long run, if it may meet the boundary, and then the long run itself."""
-        weights = [weight for weight in (run.passage, run.weight) if weight is not None]
+        weights = [weight for weight in (run.occupation, run.weight) if weight is not None]
         parts = [self._assess(space, weight, run) for weight in weights]
         return parts[-1:] if run.strays < 0.01 * self.tolerance else parts
 
     def _assess(self, space: Space, weight: Floats, run: LongRun) -> Truncation:
         truncation = assess(space, weight, run.blocked, self.tolerance)
-        if not truncation.piled_up or weight is run.passage or len(space.states) > 1000:
+        if not truncation.piled_up or weight is run.occupation or len(space.states) > 1000:
             space.check_rates(weight / weight.sum(), 0.01 * self.tolerance)
         return truncation
 
@@ -181,22 +186,22 @@ class AdaptiveTruncation:
 
     def _weighed(self, space: Space, run: LongRun) -> bool:
         """False if a peak may have lost its weight in a valley where the probability underflows."""
-        if run.fates > 1 or len(self.guess.peaks) < 2 or run.weight[space.real].min() > UNDERFLOW:
+        if run.classes > 1 or len(self.guess.peaks) < 2 or run.weight[space.real].min() > UNDERFLOW:
             return run.weighed
         mode = int(np.argmax(run.weight * space.real))
         for peak in self.guess.peaks:
             distance = np.square(space.states[:, :-1] - peak).sum(axis=1)
             closest = int(np.argmin(np.where(space.real, distance, np.inf)))
-            if not escapes(space, self.balancer, closest, mode):
+            if not escapes(space, self.solver, closest, mode):
                 return False
         return True
 
     def _finish(
         self, truncation: Truncation, error: float, run: LongRun, trusted: bool = True
-    ) -> Settled:
+    ) -> Solved:
         warnings = []
-        if run.fates > 1:
-            number = f"{run.fates:,}{' or more' if len(run.blocked) else ''}"
+        if run.classes > 1:
+            number = f"{run.classes:,}{' or more' if len(run.blocked) else ''}"
             warnings.append(
                 f"The circuit can end in {number} separate sets of states. This is the "
                 "average over many cells, each set weighted by its chance from the start."
@@ -216,26 +221,30 @@ class AdaptiveTruncation:
                 "Passage between the peaks of the distribution is too rare for their weights to be "
                 "computed. A cell stays at the peak that it reaches first."
             )
-        if self.balancer.error > self.tolerance:
+        error += self.solver.error
+        if error > self.tolerance:
             warnings.append(
-                "The iteration on the master equation stalled, with a relative error of "
-                f"{self.balancer.error:.1g} or more. Check the result with `simulate`."
+                f"The iteration on the master equation stalled: {self._shortfall(error)}. "
+                "Check the result with `simulate`."
             )
-        return Settled(truncation, max(error, self.balancer.error), tuple(warnings), trusted)
+        return Solved(truncation, min(error, 1.0), tuple(warnings), trusted)
 
-    def _give_up(self, last: Truncation | None, error: float) -> Settled:
+    def _shortfall(self, error: float) -> str:
+        size = f"is about {error:.1g}" if np.isfinite(error) else "could not be checked"
+        return f"the relative error {size}, against a tolerance of {self.tolerance:g}"
+
+    def _give_up(self, last: Truncation | None, error: float) -> Solved:
         if last is None:
             raise too_large("more states", self.most)
         if last.error > _USELESS:
             name = self.chain.network.names[last.worst_species()]
             raise too_large(f"more states for '{name}', which may grow without limit", self.most)
-        error = max(error, self.balancer.error)
-        size = f"is about {error:.1g}" if np.isfinite(error) else "could not be checked"
+        error += self.solver.error
         warning = (
-            f"The truncation has not converged within the limit of {self.most:,} states: the "
-            f"relative error {size}, against a tolerance of {self.tolerance:g}."
+            f"The truncation has not converged within the limit of {self.most:,} states: "
+            f"{self._shortfall(error)}."
         )
-        return Settled(last, min(error, 1.0), (warning,), trusted=False)
+        return Solved(last, min(error, 1.0), (warning,), trusted=False)
 
 
 def _compare(new: Truncation, old: Truncation | None) -> tuple[Truncation, float]:

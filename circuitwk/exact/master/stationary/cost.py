@@ -14,7 +14,7 @@ _GROWTH = 2.5
 """The states of all rounds together, as a multiple of the first guess."""
 _PER_SOLVE, _PER_MOVE, _PER_MOVE_ITERATED, _PER_CUBED_CUT = 0.005, 3e-7, 1.2e-6, 2e-9
 _PER_MOLECULE = 5e-7
-"""For the walks from the peak to zero and back, which show that there is one fate."""
+"""For the walks from the peak to zero and back, which show that there is one closed class."""
 
 
 def stationary_seconds(circuit: Circuit, hints: Hints, tolerance: float) -> float:

@@ -1,165 +1,148 @@
-"""The stationary distribution of a large chain, by accelerated multilevel aggregation.
+"""The stationary distribution of a large chain by iteration, with a measured error.
 
-Gauss-Seidel sweeps settle the fast, local balance. Lumping strongly linked states gives a smaller
-chain that settles the slow one, and so on down to a chain small enough to eliminate. That cycle
-is the preconditioner for Anderson's method, which works on logarithms, so nothing goes negative.
+Multilevel aggregation is the preconditioner for Anderson's method, which works on logarithms, so
+nothing goes negative. SciPy's Krylov solvers subtract, and lose the rare states.
+
+A small step does not show a small error, since a cycle may barely move some slow mode. So the
+answer is tilted along every count, and iterated back. How far it then is from where it was, for a
+given step, is the factor from steps to errors. If it does not come back, the error is unknown.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
-from circuitwk.exact.cache import load_kernels
-from circuitwk.exact.master.statespace.rows import codes, totals
-from circuitwk.exact.master.stationary.direct import Elimination, Graph
-from circuitwk.support import progress
+from circuitwk.exact.master.moments import moments
+from circuitwk.exact.master.statespace.rows import codes
+from circuitwk.exact.master.stationary.aggregation import LEAST, Aggregation
+from circuitwk.exact.master.stationary.direct import Graph
 from circuitwk.support.frozen import Floats
 
-Unsigned = NDArray[np.uint32]
-
-_COARSEST = 120
-_VISITED_TWICE = 1500
-_MEMORY = 8
-_MOST_CYCLES = 400
-_LEAST = 1e-250
+_MEMORY = 6
+_MOST_CYCLES, _MOST_CYCLES_BACK, _CYCLES_PER_LUMPING = 400, 60, 50
 _ROUGH = 2.0
-_CYCLES_PER_LUMPING = 50
+_USUAL_FACTOR, _SAFETY = 3.0, 2.0
+_TILT, _BACK = 0.05, 0.1
+"""The relative change for one standard deviation, and the share of it that may remain."""
+_STEP_BEFORE_TILT = 3e-4
 
 
-@dataclass(frozen=True, eq=False)
-class _Level:
-    """A chain, with its edges grouped by target from edge 1 on."""
+class Iteration:
+    """One chain's solution, which can be made more accurate on request.
 
-    first: Unsigned
-    sources: Unsigned
-    rates: Floats
-    stay: Floats
+    Distances are sums over the states of the change in probability, times 1 + z², where z is the
+    largest standard score of any observed value. That bounds the relative change of each variance.
+    The relative change of the flows into a hub counts too.
+    """
 
+    def __init__(
+        self, graph: Graph, observed: Floats, guess: Floats, before_cycle: Callable[[], None]
+    ) -> None:
+        """`observed` has a row for each value that matters, and a column for each point."""
+        count = len(graph.points)
+        order = np.append(np.argsort(codes(graph.points)), np.arange(count, graph.size))
+        self._place = np.empty(graph.size, np.int32)
+        self._place[order] = np.arange(graph.size)
+        self._real = np.flatnonzero(graph.points[order[:count], -1] == 0)
+        self._observed = observed[:, order[self._real]]
+        leaving = graph.targets >= count
+        sources = self._place[graph.sources[leaving]]
+        self._exit_rates = np.bincount(sources, graph.rates[leaving], graph.size)
+        self._levels, self._before_cycle = Aggregation(graph, self._place), before_cycle
+        self._x = np.maximum(guess[order] / guess.sum(), LEAST)
+        self._importance = np.empty(0)
+        self._steps, self._step = self._iterates(self._x, relump=True), math.inf
+        self._cycles, self._factor = 0, math.nan
 
-@dataclass(frozen=True, eq=False)
-class _Lumping:
-    """The group of each state, the edges between groups, and which of them each edge adds to."""
+    @property
+    def weight(self) -> Floats:
+        return self._x[self._place]
 
-    group: NDArray[Any]
-    first: Unsigned
-    sources: Unsigned
-    edge: Unsigned
+    def roughly(self, tolerance: float) -> None:
+        """Iterate until the error is probably below the tolerance, without checking."""
+        self._until(tolerance / _USUAL_FACTOR)
 
+    def error(self, tolerance: float) -> float:
+        """Iterate until the measured error is below the tolerance, or no further gain comes."""
+        if math.isnan(self._factor):
+            self._until(min(_STEP_BEFORE_TILT, tolerance / _USUAL_FACTOR))
+            self._factor = self._measure_factor()
+        if math.isinf(self._factor):
+            return math.inf
+        self._until(tolerance / self._factor)
+        # A cycle could also stand still because its parts undo each other. A sweep would not.
+        return max(self._factor * self._step, self._distance(self._levels.sweep(self._x), self._x))
 
-def _kernels() -> Any:
-    return load_kernels("circuitwk.exact.master.kernels.relax")
+    def _until(self, step: float) -> None:
+        while not self._step <= step and self._cycles < _MOST_CYCLES:
+            self._x, self._step = next(self._steps)
+            self._cycles += 1
 
+    def _iterates(self, x: Floats, relump: bool) -> Iterator[tuple[Floats, float]]:
+        """Each cycle's result, and the distance that the cycle moved."""
+        mixer, age, rough = _Anderson(len(x)), 0, relump
+        while True:
+            self._before_cycle()
+            better, age = self._levels.cycle(x), age + 1
+            if rough or (relump and age % 8 == 0):
+                self._importance = self._weigh(better)
+            step = self._distance(better, x)
+            yield better, step
+            # Lumping by a poor guess is poor, so it is redone once the guess has improved.
+            stale = relump and (age % _CYCLES_PER_LUMPING == 0 or (rough and step < _ROUGH))
+            if stale:
+                self._levels.relump()
+                rough = False
+            if stale or step > _ROUGH:
+                x = better
+                mixer.forget()
+            else:
+                logarithm = np.log(better)
+                residual = (logarithm - np.log(x)) * np.sqrt(better * self._importance)
+                x = np.exp(mixer.mix(logarithm, residual))
+                x /= x.sum()
 
-def iterate(
-    graph: Graph, guess: Floats, tolerance: float, before_cycle: Callable[[], None]
-) -> tuple[Floats, float]:
-    """Probabilities, and an estimate of the relative error that is left in their variances."""
-    order = np.append(np.argsort(codes(graph.points)), np.arange(len(graph.points), graph.size))
-    place = np.empty(graph.size, np.int32)
-    place[order] = np.arange(graph.size)
-    level = _finest(graph, place)
-    x = np.maximum(guess[order] / guess.sum(), _LEAST)
-    lumpings: list[_Lumping] = []
-    rough, mixer, error = True, _Mixer(len(x)), np.inf
-    for cycle in range(_MOST_CYCLES):
-        before_cycle()
-        better = _cycle(level, x.copy(), lumpings, 0)
-        better = np.maximum(better / better.sum(), _LEAST)
-        logarithm = np.log(better)
-        # A rare state counts for more than its probability, since it lies far out.
-        error = 3 * float(np.abs(better - x) @ (1 + logarithm.max() - logarithm))
-        if error <= tolerance:
-            break
-        # Lumping by a poor guess is poor, so it is redone once the guess has settled.
-        relump = cycle % _CYCLES_PER_LUMPING == 0 < cycle or (rough and error < _ROUGH)
-        if relump:
-            lumpings, rough = [], False
-        if relump or error > _ROUGH:
-            x = better
-            mixer.forget()
-        else:
-            x = np.exp(mixer.mix(logarithm, (logarithm - np.log(x)) * np.sqrt(better)))
-            x /= x.sum()
-    # A cycle could also stand still because its parts undo each other. A sweep alone would not.
-    x = better.copy()
-    _smooth(level, x)
-    return better[place], max(error, float(np.abs(x / x.sum() - better).sum()))
+    def _scores(self, x: Floats) -> Floats:
+        probability = x[self._real] / x[self._real].sum()
+        mean, variance = moments(self._observed, probability, math.inf)
+        with np.errstate(all="ignore"):
+            scores = (self._observed - mean[:, None]) / np.sqrt(variance)[:, None]
+        return np.clip(np.nan_to_num(scores, copy=False, posinf=0, neginf=0), -1e100, 1e100)
 
+    def _weigh(self, x: Floats) -> Floats:
+        importance = np.zeros(len(x))
+        importance[self._real] = (1 + np.square(self._scores(x)).max(axis=0)) / x[self._real].sum()
+        return importance + self._exit_rates / max(self._exit_rates @ x, 1e-100)
 
-def _finest(graph: Graph, place: NDArray[np.int32]) -> _Level:
-    sources, size = place[graph.sources], graph.size
-    inflow = csr_array((graph.rates, (place[graph.targets], sources)), shape=(size, size))
-    return _Level(
-        (inflow.indptr + 1).astype(np.uint32),
-        np.insert(inflow.indices, 0, 0).astype(np.uint32),
-        np.insert(inflow.data, 0, 0),
-        1 / np.bincount(sources, graph.rates, size),
-    )
+    def _distance(self, x: Floats, other: Floats) -> float:
+        return float(np.abs(x - other) @ self._importance)
 
-
-def _cycle(level: _Level, x: Floats, lumpings: list[_Lumping], depth: int) -> Floats:
-    """Improve x in place. The lumping at each depth is chosen on the first visit."""
-    progress.checkpoint()
-    if len(x) <= _COARSEST:
-        return _eliminate(level) * x.sum()
-    _smooth(level, x)
-    if depth == len(lumpings):
-        lumpings.append(_lump_twice(level, x))
-    lumping = lumpings[depth]
-    coarse, lumped, share = _restrict(level, x, lumping)
-    for _ in range(2 if len(lumped) > _VISITED_TWICE else 1):
-        lumped = _cycle(coarse, lumped, lumpings, depth + 1)
-    x = share * lumped[lumping.group]
-    _smooth(level, x)
-    return x
-
-
-def _smooth(level: _Level, x: Floats) -> None:
-    for forward in (True, False):
-        _kernels().sweep(level.first, level.sources, level.rates, level.stay, x, forward)
-
-
-def _eliminate(level: _Level) -> Floats:
-    size = len(level.stay)
-    targets = np.repeat(np.arange(size, dtype=np.int32), np.diff(level.first))
-    nowhere = np.zeros((size, 1), np.int64)
-    sources = level.sources[1:].astype(np.int32)
-    return Elimination(Graph(nowhere, nowhere[:1], sources, targets, level.rates[1:])).solve()
-
-
-def _restrict(level: _Level, x: Floats, lumping: _Lumping) -> tuple[_Level, Floats, Floats]:
-    """The chain of the groups, their probabilities, and each state's share of its group's."""
-    lumped = totals(lumping.group, x)
-    share = x / lumped[lumping.group]
-    rates, leaving = np.zeros(len(lumping.sources)), np.full(len(lumped), _LEAST)
-    _kernels().restrict(
-        level.sources, level.rates, share, lumping.edge, lumping.sources, rates, leaving
-    )
-    return _Level(lumping.first, lumping.sources, rates, 1 / leaving), lumped, share
+    def _measure_factor(self) -> float:
+        """The largest ratio of the distance to the step, on the way back from a tilt."""
+        tilted = self._x.copy()
+        tilted[self._real] *= np.exp(_TILT * _slope(self._scores(tilted), tilted[self._real]))
+        tilted /= tilted.sum()
+        first, factor = self._distance(tilted, self._x), _USUAL_FACTOR
+        for x, step in islice(self._iterates(tilted, relump=False), _MOST_CYCLES_BACK):
+            left = self._distance(x, self._x)
+            factor = max(factor, _SAFETY * left / max(step, 1e-300))
+            if left <= _BACK * first:
+                return factor
+        return math.inf
 
 
-def _lump_twice(level: _Level, x: Floats) -> _Lumping:
-    pairs = _lump(level, x)
-    fours = _lump(*_restrict(level, x, pairs)[:2])
-    return replace(fours, group=fours.group[pairs.group], edge=fours.edge[pairs.edge])
+def _slope(scores: Floats, weight: Floats) -> Floats:
+    """A combination of the rows with a variance of about 1, and a part along each principal axis."""
+    variances, axes = np.linalg.eigh((scores * (weight / weight.sum())) @ scores.T)
+    varied = variances > 1e-9
+    parts = np.random.default_rng(0).uniform(0.6, 1.4, np.count_nonzero(varied))
+    combination = axes[:, varied] @ (parts / np.sqrt(variances[varied] * len(parts)))
+    return np.clip(combination @ scores, -5, 5)
 
 
-def _lump(level: _Level, x: Floats) -> _Lumping:
-    progress.checkpoint()
-    group = np.full(len(x), -1, np.int32)
-    groups = _kernels().pair(level.first, level.sources, level.rates, x, group)
-    first = np.empty(groups + 1, np.uint32)
-    sources, edge = np.empty_like(level.sources), np.empty_like(level.sources)
-    order, latest = np.argsort(group, kind="stable"), np.zeros(groups, np.int64)
-    _kernels().merge(level.first, level.sources, group, order, first, sources, edge, latest)
-    return _Lumping(group, first, sources[: first[-1]].copy(), edge)
-
-
-class _Mixer:
+class _Anderson:
     """Anderson acceleration: the blend of recent iterates that has the least residual."""
 
     def __init__(self, size: int) -> None:
@@ -176,7 +159,7 @@ class _Mixer:
         self._values[row], self._residuals[row] = value, residual
         self._products[row, :held] = self._products[:held, row] = self._residuals[:held] @ residual
         products = self._products[:held, :held]
-        scale = 1 / np.sqrt(products.diagonal() + _LEAST)
+        scale = 1 / np.sqrt(products.diagonal() + LEAST)
         scaled = products * np.outer(scale, scale) + 1e-12 * np.eye(held)
         blend = scale * np.linalg.solve(scaled, scale / scale.max())
         mixed = (blend / blend.sum()) @ self._values[:held]

@@ -20,16 +20,17 @@ class LongRun:
     """In proportion to the stationary probability, for the real states."""
     blocked: Integers
     """The edges that the truncation forbids."""
-    passage: Floats | None = None
+    occupation: Floats | None = None
     """In proportion to the time spent in each state on the way there, if there is a way."""
-    fates: int = 1
+    classes: int = 1
+    """The number of closed classes that the start can end in."""
     weighed: bool = True
-    """False if the chances of the fates underflowed."""
+    """False if the chances of the closed classes underflowed."""
     strays: float = np.inf
     """The mean number of moves that are blocked on the way there."""
 
 
-def around_seed(space: Space, balancer: StationarySolver) -> LongRun | None:
+def around_seed(space: Space, solver: StationarySolver) -> LongRun | None:
     """The distribution on the first state's class, or None if the circuit can leave it for good.
 
     A slanted boundary leaves a few states with no way back. Moves into them are blocked too.
@@ -40,11 +41,11 @@ def around_seed(space: Space, balancer: StationarySolver) -> LongRun | None:
     members = labels == labels[0]
     staying = np.append(members, False)[space.targets]
     weight = np.zeros(len(members))
-    weight[members] = balancer.solve(_restrict(space, members))
+    weight[members] = solver.solve(_restrict(space, members))
     return LongRun(weight, np.flatnonzero(members[space.sources] & ~staying))
 
 
-def from_start(space: Space, balancer: StationarySolver, negligible: float = 0.0) -> LongRun:
+def from_start(space: Space, solver: StationarySolver, negligible: float = 0.0) -> LongRun:
     """Each closed class's distribution, weighted by the chance that the first state ends in it.
 
     Blocked moves can make a false trap, so a class that has any is left out if its chance is
@@ -56,36 +57,36 @@ def from_start(space: Space, balancer: StationarySolver, negligible: float = 0.0
     weight = np.where(passing, 0.0, 1.0)
     for label in np.flatnonzero(closed & (np.bincount(labels) > 1)):
         members = labels == label
-        weight[members] = balancer.solve(_restrict(space, members))
+        weight[members] = solver.solve(_restrict(space, members))
         weight[members] /= weight[members & space.real].sum()
     if not passing.any():
         return LongRun(weight, blocked)
 
     # Start again whenever a closed class is entered. The stationary flow into each class is then
     # in proportion to the chance of ending there.
-    passage = np.zeros(len(labels))
-    passage[passing] = balancer.solve(_restrict(space, passing, restart=0))[:-1]
+    occupation = np.zeros(len(labels))
+    occupation[passing] = solver.solve(_restrict(space, passing, restart=0))[:-1]
     entries = np.flatnonzero(passing[space.sources] & ~np.append(passing, True)[space.targets])
-    flows = passage[space.sources[entries]] * space.rates[entries]
+    flows = occupation[space.sources[entries]] * space.rates[entries]
     chances = np.bincount(labels[space.targets[entries]], flows, len(closed))
-    fates, weighed = int(closed.sum()), bool(chances.sum() > UNDERFLOW)
-    if fates > 1 and weighed:
+    classes, weighed = int(closed.sum()), bool(chances.sum() > UNDERFLOW)
+    if classes > 1 and weighed:
         false = closed & leaky & (chances < negligible * chances.sum())
         weight *= np.where(false, 0, chances)[labels] / chances.sum()
-        fates -= int(false.sum())
-    stopped = passage[space.sources[blocked]] @ space.rates[blocked]
+        classes -= int(false.sum())
+    stopped = occupation[space.sources[blocked]] @ space.rates[blocked]
     strays = float(stopped / chances.sum()) if weighed else np.inf
-    return LongRun(weight, blocked, passage, fates, weighed or fates == 1, strays)
+    return LongRun(weight, blocked, occupation, classes, weighed or classes == 1, strays)
 
 
-def escapes(space: Space, balancer: StationarySolver, origin: int, goal: int) -> bool:
+def escapes(space: Space, solver: StationarySolver, origin: int, goal: int) -> bool:
     """Whether the passage from one state to another is frequent enough not to underflow."""
     labels, _, _ = _classes(space)
     members = labels == labels[goal]
     members[goal] = False
     if not members[origin]:
         return True
-    return bool(balancer.solve(_restrict(space, members, restart=origin))[-1] > UNDERFLOW)
+    return bool(solver.solve(_restrict(space, members, restart=origin))[-1] > UNDERFLOW)
 
 
 def _classes(space: Space) -> tuple[Integers, np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from circuitwk.exact.master.statespace.size import (
     Guess,
     first_guess,
 )
-from circuitwk.exact.master.stationary.adaptive_truncation import AdaptiveTruncation, Settled
+from circuitwk.exact.master.stationary.adaptive_truncation import AdaptiveTruncation, Solved
 from circuitwk.exact.master.stationary.truncation import Truncation
 from circuitwk.exact.results import MOST_COVARIANCES, Joint, Marginal, Stationary, by_pair
 from circuitwk.model.circuit import Circuit
@@ -52,8 +52,8 @@ def solve_stationary(
     BACKEND.require(circuit._network)
     chain = make_chain(circuit)
     guess = first_guess(chain, hints, tolerance)
-    settler = AdaptiveTruncation(chain, guess, tolerance, max_states or MOST_STATES, max_seconds)
-    return _result(circuit, settler.settle(_warm_start(circuit, guess, near)), guess, tolerance)
+    search = AdaptiveTruncation(chain, guess, tolerance, max_states or MOST_STATES, max_seconds)
+    return _result(circuit, search.solve(_warm_start(circuit, guess, near)), guess, tolerance)
 
 
 def _warm_start(circuit: Circuit, guess: Guess, near: Stationary | None) -> Guess | None:
@@ -69,12 +69,15 @@ def _warm_start(circuit: Circuit, guess: Guess, near: Stationary | None) -> Gues
     return Guess(guess.peaks, old.covariance, np.maximum(old.outline + shift, 0))
 
 
-def _result(circuit: Circuit, settled: Settled, guess: Guess, tolerance: float) -> Stationary:
-    network, found = circuit._network, settled.truncation
+def _result(circuit: Circuit, solved: Solved, guess: Guess, tolerance: float) -> Stationary:
+    network, found = circuit._network, solved.truncation
     rows = reported(network)
-    floor = max(_ROUNDING, settled.error - found.error)
-    mean_errors = np.maximum(found.mean_error, floor * np.sqrt(found.variance))
-    variance_errors = np.maximum(found.variance_error, floor * found.variance)
+    further = max(_ROUNDING, solved.error - found.error)
+    spread, species = np.sqrt(found.variance), len(network.names)
+    # A count that is nearly always zero has a spread far above its mean, and an error that is not.
+    spread[:species] = np.minimum(spread, 2 * np.maximum(found.mean, found.variance))[:species]
+    mean_errors = found.mean_error + further * spread
+    variance_errors = found.variance_error + further * found.variance
     mean, variance, mean_error, variance_error = (
         {name: float(values[row]) for name, row in rows.items()}
         for values in (found.mean, found.variance, mean_errors, variance_errors)
@@ -88,14 +91,14 @@ def _result(circuit: Circuit, settled: Settled, guess: Guess, tolerance: float) 
     undefined = undefined_warnings([name for name in rows if not math.isfinite(mean[name])])
     return Stationary(
         _circuit=circuit,
-        warnings=(*settled.warnings, *undefined),
+        warnings=(*solved.warnings, *undefined),
         method="cme",
         mean=mean,
         variance=variance,
         fano=fano,
         mean_error=mean_error,
         fano_error=fano_error,
-        converged=settled.trusted and settled.error <= tolerance,
+        converged=solved.trusted and solved.error <= tolerance,
         states=len(found.counts),
         covariance=_covariance(found, rows, circuit.target),
         marginals={

@@ -4,12 +4,16 @@ import math
 
 import numpy as np
 
+from circuitwk.exact.master.moments import observe
+from circuitwk.exact.master.statespace.chain import Chain
 from circuitwk.exact.master.statespace.rows import find
 from circuitwk.exact.master.stationary.direct import Elimination, Graph, narrowest_cut
-from circuitwk.exact.master.stationary.iterative import iterate
+from circuitwk.exact.master.stationary.iterative import Iteration
 from circuitwk.support.errors import LimitError
 from circuitwk.support.frozen import Floats, Integers
 
+SHARE_OF_TOLERANCE = 0.3
+"""What an iteration may use up. The rest is for the truncation."""
 _ALWAYS_ELIMINATED = 1500
 _WIDEST_CUT = 4000
 # Fixed estimates in seconds, so that what is affordable never depends on the machine.
@@ -26,19 +30,19 @@ def suits_elimination(states: float, cut: float, careful: bool = False) -> bool:
 class StationarySolver:
     """Solves the chains of one problem, each from the last one's answer where that helps."""
 
-    def __init__(self, seconds: float = math.inf) -> None:
+    def __init__(self, chain: Chain, seconds: float = math.inf) -> None:
         """It gives up before the estimated cost of all its chains passes `seconds`."""
-        self._seconds = seconds
+        self._chain, self._seconds = chain, seconds
         self._last: tuple[Integers, Floats] | None = None
         self.careful = False
         """Whether rare passages matter, which elimination gets right however rare they are."""
         self.aim_at(0.0)
 
-    def aim_at(self, tolerance: float) -> None:
-        """Begin a new round."""
-        self._tolerance = tolerance
+    def aim_at(self, tolerance: float, checked: bool = True) -> None:
+        """Begin a new round. One that is not `checked` is quicker, and leaves the error unknown."""
+        self._tolerance, self._checked = tolerance, checked
         self.error = 0.0
-        """The largest relative error that an iteration has left in this round."""
+        """The relative error that iterations have left in this round. Infinite if unknown."""
 
     def solve(self, graph: Graph) -> Floats:
         size, edges = graph.size, len(graph.rates)
@@ -52,15 +56,21 @@ class StationarySolver:
             plan = Elimination(graph)
             cost = _PER_MULTIPLICATION * plan.multiplications
         # A long, thick tube of states has a narrow cut, but very many of them.
-        cycle, tolerance = _PER_EDGE_IN_A_CYCLE * edges, 0.3 * self._tolerance
+        cycle, tolerance = _PER_EDGE_IN_A_CYCLE * edges, SHARE_OF_TOLERANCE * self._tolerance
         error = math.inf
         if plan is None or (not self.careful and cost > _NEGLIGIBLE + _USUAL_CYCLES * cycle):
-            guess = self._guess(graph)
-            weight, error = iterate(graph, guess, tolerance, lambda: self._spend(cycle))
+            observed = observe(self._chain, graph.points)
+            iteration = Iteration(graph, observed, self._guess(graph), lambda: self._spend(cycle))
+            if self._checked:
+                error = iteration.error(tolerance)
+            else:
+                iteration.roughly(tolerance)
+                plan = None
+            weight = iteration.weight
         if plan is not None and error > tolerance:
             self._spend(cost)
             weight, error = plan.solve(), 0.0
-        self.error = max(self.error, error)
+        self.error += error
         self._last = graph.points, weight
         return weight
 

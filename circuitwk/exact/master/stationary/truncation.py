@@ -67,8 +67,8 @@ class Truncation:
         wanted = np.log(0.3 * tolerance / len(self.blame))
         reached = np.log(np.clip(self.blame, 1e-300, 0.5))
         # A tail falls off somewhere between exponentially (power 1) and as a Gaussian (power 1/2).
-        stretch = np.minimum((wanted / reached) ** np.where(reached > wanted, 0.85, 0.6), 2.5)
-        return np.maximum(centre + (self.beyond - centre) * stretch[:, None], 0)
+        expansion = np.minimum((wanted / reached) ** np.where(reached > wanted, 0.85, 0.6), 2.5)
+        return np.maximum(centre + (self.beyond - centre) * expansion[:, None], 0)
 
     def bulk(self, tolerance: float) -> Floats:
         return self.counts[self.probability > 0.1 * tolerance / len(self.probability) ** 0.5]
