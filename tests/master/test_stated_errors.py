@@ -81,7 +81,7 @@ def iterating(monkeypatch):
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-8])
 @pytest.mark.parametrize("iterated", [False, True])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 15, 23, 29, 36])
 def test_the_master_equation_with_rates_over_ten_decades(seed, iterated, tolerance, request):
     if iterated:
         request.getfixturevalue("iterating")

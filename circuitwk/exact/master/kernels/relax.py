@@ -28,7 +28,8 @@ def aggregate_pairs(
 ) -> int:
     """Put each state in a group with one that sends it much of its inflow. Returns their number.
 
-    A flow that is below `least` at both of its ends joins nothing.
+    A flow below a state's `least` may only draw in a free state for which it is not, so two busy
+    states never meet in a group by way of a quiet one.
     """
     groups = 0
     for state in range(x.size):
@@ -39,7 +40,7 @@ def aggregate_pairs(
         for edge in range(first[state], first[state + 1]):
             source = sources[edge]
             flow = rates[edge] * x[sources[edge]]
-            if flow < least[state] and flow < least[source]:
+            if flow < least[state] and (flow < least[source] or group[source] >= 0):
                 continue
             if flow > strongest:
                 strongest, partner = flow, source

@@ -26,6 +26,7 @@ Unsigned = NDArray[np.uint32]
 LEAST = 1e-250
 _COARSEST = 400
 _VISITED_TWICE = 6000
+_OUTGROWN = 4.0
 _WEAKEST_LINK = 0.03
 """The share of a pair's traffic that a flow needs, to lump it with another pair."""
 
@@ -60,12 +61,19 @@ class Aggregation:
     def __init__(self, graph: Graph, place: NDArray[np.int32]) -> None:
         self._finest = _finest(graph, place)
         self._lumpings: list[_Lumping] = []
+        self._lumped_by = np.zeros(graph.size)
 
     def relump(self) -> None:
         """Let the next cycle choose the groups afresh."""
         self._lumpings = []
 
+    def outgrown(self, x: Floats) -> bool:
+        """Whether a state has gained much since it was lumped, so that its group may be wrong."""
+        return bool(np.any(x > _OUTGROWN * self._lumped_by))
+
     def cycle(self, x: Floats) -> Floats:
+        if not self._lumpings:
+            self._lumped_by = x
         better = _cycle(self._finest, x.copy(), self._lumpings, 0)
         return np.maximum(better / better.sum(), LEAST)
 
@@ -130,7 +138,10 @@ def _restrict(level: _Level, x: Floats, lumping: _Lumping) -> tuple[_Level, Floa
 def _lump_twice(level: _Level, x: Floats) -> _Lumping:
     pairs = _lump(level, x, np.zeros(len(x)))
     traffic = totals(pairs.group, x / level.stay)
-    fours = _lump(*_restrict(level, x, pairs)[:2], _WEAKEST_LINK * traffic)
+    coarse, lumped, _ = _restrict(level, x, pairs)
+    # While a pair's probability is far too low, any inflow looks strong. Its outflow does not.
+    least = _WEAKEST_LINK * traffic
+    fours = _lump(coarse, lumped, np.where(lumped / coarse.stay < least, np.inf, least))
     return replace(fours, group=fours.group[pairs.group], edge=fours.edge[pairs.edge])
 
 

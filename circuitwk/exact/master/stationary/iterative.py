@@ -11,6 +11,7 @@ given step, is the factor from steps to errors. If it does not come back, the er
 import math
 from collections.abc import Callable, Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,15 @@ _USUAL_FACTOR, _SAFETY = 3.0, 2.0
 _TILT, _BACK = 0.05, 0.1
 """The relative change for one standard deviation, and the share of it that may remain."""
 _STEP_BEFORE_TILT = 3e-4
+_STILL = 0.01
+
+
+class _Cycle(NamedTuple):
+    result: Floats
+    step: float
+    """The distance that it moved."""
+    still: bool
+    """Whether no probability, however small, rose by more than a little of itself."""
 
 
 class Iteration:
@@ -53,8 +63,8 @@ class Iteration:
         self._levels, self._before_cycle = Aggregation(graph, self._place), before_cycle
         self._x = np.maximum(guess[order] / guess.sum(), LEAST)
         self._importance = np.empty(0)
-        self._steps, self._step = self._iterates(self._x, relump=True), math.inf
-        self._cycles, self._factor = 0, math.nan
+        self._steps, self._step = self._iterates(self._x, relump=True, rough=True), math.inf
+        self._cycles, self._factor, self._still = 0, math.nan, False
 
     @property
     def weight(self) -> Floats:
@@ -62,7 +72,8 @@ class Iteration:
 
     def roughly(self, tolerance: float) -> None:
         """Iterate until the error is probably below the tolerance, without checking."""
-        self._until(tolerance / _USUAL_FACTOR)
+        while not self._step <= tolerance / _USUAL_FACTOR and self._cycles < _MOST_CYCLES:
+            self._advance()
 
     def error(self, tolerance: float) -> float:
         """Iterate until the measured error is below the tolerance, or no further gain comes."""
@@ -71,25 +82,41 @@ class Iteration:
             self._factor = self._measure_factor()
         if math.isinf(self._factor):
             return math.inf
-        self._until(tolerance / self._factor)
+        if not self._until(tolerance / self._factor) and not self._still:
+            return math.inf
         # A cycle could also stand still because its parts undo each other. A sweep would not.
         return max(self._factor * self._step, self._distance(self._levels.sweep(self._x), self._x))
 
-    def _until(self, step: float) -> None:
-        while not self._step <= step and self._cycles < _MOST_CYCLES:
-            self._x, self._step = next(self._steps)
-            self._cycles += 1
+    def _until(self, step: float) -> bool:
+        """False if that step was not reached, with the tails at rest and the groups up to date.
 
-    def _iterates(self, x: Floats, relump: bool) -> Iterator[tuple[Floats, float]]:
-        """Each cycle's result, and the distance that the cycle moved."""
-        mixer, age, rough = _Anderson(len(x)), 0, relump
+        A state that is far too rare moves too little to count in the step.
+        """
+        while self._cycles < _MOST_CYCLES:
+            if self._step <= step and self._levels.outgrown(self._x):
+                self._steps = self._iterates(self._x, relump=True)
+            elif self._step <= step and self._still:
+                return True
+            self._advance()
+        return False
+
+    def _advance(self) -> None:
+        self._x, self._step, self._still = next(self._steps)
+        self._cycles += 1
+
+    def _iterates(self, x: Floats, relump: bool, rough: bool = False) -> Iterator[_Cycle]:
+        mixer, age = _Anderson(len(x)), 0
+        if relump:
+            self._levels.relump()
         while True:
             self._before_cycle()
             better, age = self._levels.cycle(x), age + 1
-            if rough or (relump and age % 8 == 0):
+            if rough or (relump and age % 8 == 1):
                 self._importance = self._weigh(better)
             step = self._distance(better, x)
-            yield better, step
+            logarithm = np.log(better)
+            change = logarithm - np.log(x)
+            yield _Cycle(better, step, bool(change.max() <= _STILL))
             # Lumping by a poor guess is poor, so it is redone once the guess has improved.
             stale = relump and (age % _CYCLES_PER_LUMPING == 0 or (rough and step < _ROUGH))
             if stale:
@@ -99,9 +126,7 @@ class Iteration:
                 x = better
                 mixer.forget()
             else:
-                logarithm = np.log(better)
-                residual = (logarithm - np.log(x)) * np.sqrt(better * self._importance)
-                x = np.exp(mixer.mix(logarithm, residual))
+                x = np.exp(mixer.mix(logarithm, change * np.sqrt(better * self._importance)))
                 x /= x.sum()
 
     def _scores(self, x: Floats) -> Floats:
@@ -125,7 +150,7 @@ class Iteration:
         tilted[self._real] *= np.exp(_TILT * _slope(self._scores(tilted), tilted[self._real]))
         tilted /= tilted.sum()
         first, factor = self._distance(tilted, self._x), _USUAL_FACTOR
-        for x, step in islice(self._iterates(tilted, relump=False), _MOST_CYCLES_BACK):
+        for x, step, _ in islice(self._iterates(tilted, relump=False), _MOST_CYCLES_BACK):
             left = self._distance(x, self._x)
             factor = max(factor, _SAFETY * left / max(step, 1e-300))
             if left <= _BACK * first:

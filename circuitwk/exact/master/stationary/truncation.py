@@ -91,10 +91,10 @@ def assess(space: Space, weight: Floats, blocked: Integers, tolerance: float) ->
     blocked = blocked[weight[space.sources[blocked]] > 0]
     sources, moves = space.sources[blocked], space.moves[blocked]
     lengths = np.abs(chain.steps[:, :-1])
-    layers = np.where(lengths > 0, spread[:species] / np.maximum(lengths, 1), 1).max(axis=1)
-    # A move that is much faster at the boundary than on average counts for that much more.
     traffic = np.bincount(space.moves, weight[space.sources] * space.rates, len(lengths))
-    share = (lengths / np.maximum(traffic @ lengths, 1e-300)).max(axis=1)
+    shifts = table[:species] - mean[:species, None]
+    layers, share = _move_scales(chain.steps[:, :-1], traffic, (shifts * weight[real]) @ shifts.T)
+    # A move that is much faster at the boundary than on average counts for that much more.
     mass = weight[sources] * (
         space.real[sources] + np.minimum(space.rates[blocked] * share[moves], 1e100)
     )
@@ -119,3 +119,22 @@ def assess(space: Space, weight: Floats, blocked: Integers, tolerance: float) ->
         beyond=ends[:, :-1].astype(float),
         blame=effect.max(axis=0),
     )
+
+
+def _move_scales(steps: Integers, traffic: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """For each move, a standard deviation in its own steps, and one over the flow that undoes it.
+
+    Both are taken along each species that it changes, and along the combination that is slowest to
+    recover, D⁻¹ step for the diffusion matrix D. A molecule that binds fast is soon replaced, but
+    one that is missing from the total is not.
+    """
+    lengths, spread = np.abs(steps), np.sqrt(np.maximum(covariance.diagonal(), _LEAST_VARIANCE))
+    layers = np.where(lengths > 0, spread / np.maximum(lengths, 1), 1).max(axis=1)
+    share = (lengths / np.maximum(traffic @ lengths, 1e-300)).max(axis=1)
+    root = np.linalg.pinv(np.linalg.qr(steps * np.sqrt(traffic)[:, None], "r"), rcond=1e-13)
+    with np.errstate(all="ignore"):
+        whitened = steps @ root
+        jump = np.square(whitened).sum(axis=1)
+        direction = whitened @ root.T / jump[:, None]
+        along = np.sqrt(np.abs((direction @ covariance * direction).sum(axis=1)))
+    return np.fmax(layers, np.where(np.isfinite(along), along, 0)), np.fmax(share, jump)

@@ -52,6 +52,6 @@ def stationary_start(circuit: Circuit, hints: Hints, tolerance: float, most: int
     """The long run of a circuit whose rates are constant. Its error is an estimate."""
     chain = make_chain(circuit)
     guess = first_guess(chain, hints, tolerance)
-    found = AdaptiveTruncation(chain, guess, tolerance, most, math.inf).settle(None)
+    found = AdaptiveTruncation(chain, guess, tolerance, most, math.inf).solve(None)
     states = np.pad(found.truncation.counts, ((0, 0), (0, 1))).astype(np.int64)
     return Start(states, found.truncation.probability, found.error)
