@@ -1,4 +1,4 @@
-"""Whether a circuit has one closed class of states, so that only the states around its peak matter."""
+"""Whether a circuit has one closed class, so that only the states around its peak matter."""
 
 from collections.abc import Iterator
 
@@ -43,8 +43,8 @@ def recurrent_state(chain: Chain, guess: Guess) -> Integers | None:
     if leads(home, start):
         return home
 
-    # The start is left for good, perhaps for one of several closed classes. Listing every state on the way
-    # settles that, so the ways are only sampled if there are too many states to list.
+    # The start is left for good, perhaps for one of several closed classes. Listing every state on
+    # the way decides that, so the ways are only sampled if there are too many states to list.
     widths = np.maximum(guess.outline.max(axis=0), start[:-1]) + 1
     widths[[law.dependent for law in chain.network.derived(conservation_laws)]] = 1
     if np.log(widths).sum() < np.log(_EASILY_LISTED):

@@ -159,7 +159,7 @@ class Iteration:
 
 
 def _slope(scores: Floats, weight: Floats) -> Floats:
-    """A combination of the rows with a variance of about 1, and a part along each principal axis."""
+    """A combination of the rows with a variance near 1, and a part along each principal axis."""
     variances, axes = np.linalg.eigh((scores * (weight / weight.sum())) @ scores.T)
     varied = variances > 1e-9
     parts = np.random.default_rng(0).uniform(0.6, 1.4, np.count_nonzero(varied))
