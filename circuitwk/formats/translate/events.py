@@ -95,8 +95,8 @@ class Events:
         """The keyword, what follows it, and whether a condition that holds at the start waits."""
         moment, waits = self._moments[trigger.name], not trigger.fires_at_start
         if moment and moment.strict:
-            exact = self._strict_is_at if moment.value else not self._meets(trigger)
-            if moment.value >= 0 and exact:
+            first = not any(t.fires_at_start and not self._moments[t.name] for t in self._triggers)
+            if self._strict_is_at and (moment.value > 0 or (moment.value == 0 and first)):
                 return "at", self._scale.convert(moment.time), False
         elif moment and (moment.value > 0 or (moment.value == 0 and not waits)):
             return "at", self._scale.convert(moment.time), False

@@ -138,7 +138,7 @@ class Source:
             quantity.formula, quantity.ruled = formula, False
             if isinstance(quantity, Substance) and not is_parameter:
                 quantity.formula = quantity.starting_at(formula)
-            elif isinstance(quantity, Compartment) and not is_parameter:
+            elif isinstance(quantity, Compartment):
                 quantity.incidental = False
         return replace(self, quantities=quantities, names=deepcopy(self.names))
 
