@@ -1,7 +1,8 @@
 """Runs the native code that expands modules in a process with a cap on time and memory.
 
-A few lines of modules can double themselves forty times, and neither libAntimony nor libSBML can
-be interrupted. This file is also the script that the other process runs.
+A few lines of modules can double themselves forty times, and neither libAntimony nor libSBML can be
+interrupted. Windows has no such caps, so there the clock is the only limit. This file is also the
+script that the other process runs.
 """
 
 import json

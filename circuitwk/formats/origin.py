@@ -57,6 +57,7 @@ class ImportOrigin(TextOrigin):
     """In a unit of amount, at the file's own values."""
     starts: Mapping[str, float] = field(default_factory=dict)
     """Numbers set in the model's own units, for names that are no parameters of the circuit."""
+    fixed_scale: bool = False
     added: tuple[str, ...] = ()
     networks: list[tuple[Any, Network]] = field(default_factory=list)
     """Shared between copies, each after its `_outline`."""
@@ -88,6 +89,9 @@ class ImportOrigin(TextOrigin):
         if origin_of(changed).template.network.reactions != self.template.network.reactions:
             raise InputError(f"A change of '{next(iter(values))}' changes the reactions.")
         return changed
+
+    def with_fixed_scale(self) -> "ImportOrigin":
+        return replace(self, fixed_scale=True)
 
     def add(self, circuit: Circuit, text: str) -> Circuit:
         return TextOrigin.add(replace(self, added=(*self.added, text)), circuit, text)
@@ -130,7 +134,7 @@ class ImportOrigin(TextOrigin):
                 keep_scale = True
         if self.translation.holds_for(edits, values):
             return super()._changed(circuit, settings)
-        molecules = self.translation.molecules if keep_scale else None
+        molecules = self.translation.molecules if keep_scale or self.fixed_scale else None
         translation = translate(self.source, self.file, self.notes, edits, molecules)
         if translation.text == self.translation.text:
             return TextOrigin._changed(replace(self, translation=translation), circuit, settings)

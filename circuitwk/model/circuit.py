@@ -21,6 +21,8 @@ class Origin(Protocol):
 
     def nudge(self, circuit: "Circuit", values: Mapping[str, float]) -> "Circuit": ...
 
+    def with_fixed_scale(self) -> "Origin": ...
+
     def with_volume(self, circuit: "Circuit", volume: str) -> "Circuit": ...
 
     def add(self, circuit: "Circuit", text: str) -> "Circuit": ...
@@ -131,6 +133,10 @@ class Circuit(Frozen, Displayable):
     def add(self, *statements: str) -> "Circuit":
         """Add statements of the circuit language: species, laws, reactions or any other."""
         return self._origin.add(self, "\n".join(statements))._with_views()
+
+    def _with_fixed_scale(self) -> "Circuit":
+        """For a search in which counts matter: `set` then keeps an import's molecules per unit."""
+        return replace(self, _origin=self._origin.with_fixed_scale())
 
     def _nudged(self, values: Mapping[str, float]) -> "Circuit":
         """`set`, for a derivative: an import keeps its reactions and its scale, or else refuses."""

@@ -61,6 +61,7 @@ def test_a_start_is_in_the_units_of_the_file_unless_it_names_its_own(imported):
 def test_a_new_scale_is_reported(imported):
     circuit = imported("A -> B; A - B; A = 10; B = 0")
     assert warned(circuit.set(A=0.25), "do not compare")
+    assert circuit._with_fixed_scale().set(A=8.25)._initial == (8, 0)
     assert circuit.set(A=0.25).set(A=10).warnings == circuit.warnings
 
 

@@ -83,6 +83,9 @@ class TextOrigin:
     def nudge(self, circuit: Circuit, values: Mapping[str, float]) -> Circuit:
         return self.set(circuit, values)
 
+    def with_fixed_scale(self) -> "TextOrigin":
+        return self
+
     def changes(self) -> Settings:
         """Everything that has been set."""
         return self.settings
