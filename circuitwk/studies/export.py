@@ -21,6 +21,27 @@ def generate(circuit: Circuit, *, solver: str) -> str:
 
 
 def convert(circuit: Circuit, path: str | os.PathLike[str]) -> tuple[str, ...]:
-    """Write the circuit as `.cwk` or as SBML Level 3 (`.xml`, `.sbml`), and return any warnings."""
+    """Write a circuit, with the values and roles that have been set, as a `.cwk` file or as SBML.
+
+    Parameters
+    ----------
+    circuit : Circuit
+    path : str or path-like
+        The file, which is written whole or not at all. Its ending chooses the format: `.cwk`, or
+        `.xml` or `.sbml` for SBML Level 3.
+
+    Returns
+    -------
+    tuple of str
+        The circuit's own warnings, and then what the file changes or loses.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or SBML is asked for a burst, a fixed delay or a cell cycle,
+        or without the `sbml` extra.
+    NoAnswerError
+        If a noise term is given by its strength, and there is no steady state to size it at.
+    """
     notes = formats.convert(prepare.calibrated(arguments.runnable(circuit)), path)
     return tuple(dict.fromkeys((*circuit.warnings, *notes)))
