@@ -7,8 +7,8 @@ zero and do not overflow.
 
 import functools
 import itertools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeGuard
 
 import numpy as np
 import sympy
@@ -16,6 +16,7 @@ import sympy
 from circuitwk.model.evaluate import activate, repress
 from circuitwk.model.expression import (
     ONE,
+    ZERO,
     Call,
     Count,
     Expr,
@@ -25,11 +26,16 @@ from circuitwk.model.expression import (
     Time,
     add,
     call,
+    map_leaves,
     mul,
+    species_in,
+    walk,
 )
 
 _WIDEST_SUM = 8
 _LONGEST_EXPANDED = 24
+_LONGEST_WHOLE = 30
+_TAKEN_APART = ("add", "mul", "neg", "div", "pow", "sqrt", "exp", "log")
 
 
 def hill_derivative(x: Any, half: Any, n: Any) -> Any:
@@ -210,7 +216,51 @@ def _is_wide(expr: Expr) -> bool:
     return isinstance(expr, Call) and expr.op == "add" and len(expr.args) > _WIDEST_SUM
 
 
-@functools.lru_cache(maxsize=1024)
 def gradient(template: Expr) -> dict[str, Expr]:
     """A template's derivative in each count, with mass action as the rate equations read it."""
-    return _Translation().gradient(template)
+    return _by_parts(template) if _is_long(template) else _whole(template)
+
+
+@functools.lru_cache(maxsize=1024)
+def _whole(expr: Expr) -> dict[str, Expr]:
+    return _Translation().gradient(expr)
+
+
+def _is_long(expr: Expr) -> TypeGuard[Call]:
+    beyond = itertools.islice(walk(expr), _LONGEST_WHOLE, None)
+    return isinstance(expr, Call) and expr.op in _TAKEN_APART and next(beyond, None) is not None
+
+
+def _by_parts(node: Call) -> dict[str, Expr]:
+    """The chain rule at the top of a long law, which SymPy would take seconds to do whole."""
+    inner = [_part_gradient(arg) for arg in node.args]
+    outer = [ONE] * len(inner)
+    if node.op == "div":
+        outer[1] = call("neg", node)
+    elif node.op != "add":
+        parts = {Count(f"x{k}"): arg for k, arg in enumerate(node.args) if inner[k]}
+        form = tuple(Count(f"x{k}") if inner[k] else arg for k, arg in enumerate(node.args))
+        partials = _whole(Call(node.op, form))
+        outer = [_with(partials.get(f"x{k}", ZERO), parts) for k in range(len(inner))]
+    found = {}
+    for name in dict.fromkeys(name for each in inner for name in each):
+        total = add(*(mul(a, b[name]) for a, b in zip(outer, inner, strict=True) if name in b))
+        found[name] = call("div", total, node.args[1]) if node.op == "div" else total
+    return found
+
+
+def _part_gradient(part: Expr) -> dict[str, Expr]:
+    """Short parts that differ only in their names are differentiated once."""
+    if not species_in(part):
+        return {}
+    if _is_long(part):
+        return _by_parts(part)
+    leaves = dict.fromkeys(node for node in walk(part) if isinstance(node, Count | Param))
+    plain = {leaf: type(leaf)(f"{leaf.name[0]}{k}") for k, leaf in enumerate(leaves)}
+    back = {new: old for old, new in plain.items()}
+    found = _whole(_with(part, plain))
+    return {back[Count(name)].name: _with(each, back) for name, each in found.items()}
+
+
+def _with(expr: Expr, changes: Mapping[Any, Expr]) -> Expr:
+    return map_leaves(expr, lambda leaf: changes.get(leaf, leaf))

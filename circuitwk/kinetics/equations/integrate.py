@@ -1,4 +1,4 @@
-"""The steps of a stiff integrator on the rate equations."""
+"""The steps of a stiff integrator, SciPy's BDF, on the rate equations."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from scipy.integrate import BDF
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
 
 from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, Coordinates, sums
 from circuitwk.linalg import SPARSE_FROM
@@ -14,6 +16,7 @@ from circuitwk.support.progress import checkpoint
 
 TOLERANCE = 1e-5
 LONGEST_TIME = 1e45
+_WORK_OF_AN_ITERATION = 110
 
 
 def trajectory(compatibility: CompatibilityClass, start: Floats) -> Iterator[tuple[float, Floats]]:
@@ -60,6 +63,7 @@ def _solver(compatibility: CompatibilityClass, axes: Coordinates, x: Floats, flo
         return np.where(usable, derivatives, 0.0)
 
     def drift(_: float, free: Floats) -> Floats:
+        equations.work += _WORK_OF_AN_ITERATION + len(free) ** 2 / 1000
         raw = axes.expand(free)
         rates = equations.rates(np.maximum(raw, 0.0))
         firing = np.maximum(rates, 0.0)
@@ -76,4 +80,23 @@ def _solver(compatibility: CompatibilityClass, axes: Coordinates, x: Floats, flo
         matrix = axes.reduce(equations.matrix(equations.terms(derivatives)))
         return scipy.sparse.csc_array(matrix) if len(free) >= SPARSE_FROM else matrix
 
-    return BDF(drift, 0.0, x[axes.free], LONGEST_TIME, rtol=TOLERANCE, atol=floor, jac=jacobian)
+    solver = BDF(drift, 0.0, x[axes.free], LONGEST_TIME, rtol=TOLERANCE, atol=floor, jac=jacobian)
+    dense = len(axes.free) < SPARSE_FROM
+
+    # Unscaled, the rounding of a count of 1e30 swamps one that is dying out, and the steps stall.
+    def factorise(matrix: Any) -> tuple[Any, Floats]:
+        equations.work += equations.kinetics.work_of_a_solve
+        sizes = np.abs(solver.y) + floor / TOLERANCE
+        if dense:
+            return lapack.dgetrf(matrix * (sizes / sizes[:, None]))[:2], sizes
+        return splu(
+            scipy.sparse.csc_array(matrix.multiply(sizes).multiply(1 / sizes[:, None]))
+        ), sizes
+
+    def solve(factorised: tuple[Any, Floats], side: Floats) -> Floats:
+        factors, sizes = factorised
+        scaled = side / sizes
+        return sizes * (lapack.dgetrs(*factors, scaled)[0] if dense else factors.solve(scaled))
+
+    solver.lu, solver.solve_lu = factorise, solve
+    return solver

@@ -47,6 +47,10 @@ class Equations:
         timed._clock = (np.float64(time), np.float64(phase))
         return timed
 
+    def allow(self, work: float) -> float:
+        """What `work` will be after this much more. Very large circuits get more."""
+        return self.work + work * max(1.0, self.kinetics.size / 200) ** 2
+
     def drift(self, x: Floats) -> Floats:
         """dx/dt."""
         k = self.kinetics

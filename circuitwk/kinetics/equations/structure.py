@@ -39,6 +39,8 @@ class Kinetics:
                 f"{self.size:,}.",
                 remedy="Shorten the circuit, or use `simulate`.",
             )
+        self.work_of_a_solve = 20 + self.size**2 / 12
+        """Of forming and factorising a Jacobian, in the unit of `Tape.work`."""
         self.network = network
         table = reaction_table(network)
         self._rows = table.rows

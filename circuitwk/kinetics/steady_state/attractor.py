@@ -8,6 +8,7 @@ import numpy as np
 
 from circuitwk.kinetics.equations.integrate import LONGEST_TIME, TOLERANCE, trajectory
 from circuitwk.kinetics.equations.rate_equations import CompatibilityClass
+from circuitwk.kinetics.steady_state.first_order import is_first_order, multiplying_species
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.kinetics.steady_state.newton import NewtonStep, newton, without_traces
 from circuitwk.kinetics.steady_state.uniqueness import has_one_state_at_most
@@ -17,6 +18,7 @@ Outcome = Literal["settles", "oscillates", "runaway", "switch", "exhausts", "los
 
 _STEPS_BETWEEN_LOOKS = 15
 _MOST_STEPS = 8000
+_STEPS_BEFORE_A_PROOF = 900
 _STALL = 250
 _LARGEST_COUNT = 1e40
 
@@ -37,9 +39,15 @@ class Attractor:
 
 
 def follow(
-    compatibility: CompatibilityClass, start: Floats, leaving: FixedPoint | None = None
+    compatibility: CompatibilityClass,
+    start: Floats,
+    most_work: float,
+    leaving: FixedPoint | None = None,
 ) -> Attractor:
-    """Integrate, and stop at any steady state other than the one that is being left."""
+    """Integrate, and stop at any steady state other than the one that is being left.
+
+    It gives its best judgement when `Equations.work` reaches `most_work`.
+    """
     watch = _Watch(compatibility, start, leaving)
     drift, turnover = compatibility.equations.flows(compatibility.equations.rates(start))
     if not np.isfinite(drift).all():
@@ -59,14 +67,23 @@ def follow(
             watch.record(time, x)
             if steps % _STEPS_BETWEEN_LOOKS == 0 and (attractor := watch.look()):
                 return attractor
+            if steps == _STEPS_BEFORE_A_PROOF and (growing := multiplying_species(compatibility)):
+                return watch.attractor("runaway", species=growing)
+            if compatibility.equations.work > most_work:
+                break
             if steps > _MOST_STEPS or x.max() > _LARGEST_COUNT or watch.stalled():
                 break
     return watch.look() or watch.give_up()
 
 
 def _only_destination(compatibility: CompatibilityClass, start: Floats) -> FixedPoint | None:
-    """Two species that limit themselves cannot cycle (Bendixson), so a lone state draws all."""
-    if len(start) > 2 or not has_one_state_at_most(compatibility.equations):
+    """A stable state that draws every start, where that needs no integration.
+
+    First-order equations have no other attractor. Two species that limit themselves cannot cycle
+    (Bendixson's criterion), so a lone state draws all.
+    """
+    equations = compatibility.equations
+    if not (is_first_order(equations) or (len(start) <= 2 and has_one_state_at_most(equations))):
         return None
     root = newton(compatibility, np.maximum(start, 1.0) * compatibility.reachable, 30)
     point = None if root is None else FixedPoint(compatibility, root)

@@ -13,6 +13,8 @@ from circuitwk.support.frozen import Floats
 
 MOST_STATES = 32
 _SEED = 1949
+_WORK = 7e5
+"""For the seeded starts, and as much again for what follows them."""
 
 
 def escapes(point: FixedPoint) -> Iterator[Floats]:
@@ -35,11 +37,9 @@ def search(
     It is Newton's method from seeded starts, from between the states that those find, and the flow
     from each saddle. The effort falls as circuits grow, and nothing proves that the list is whole.
     """
-    kinetics = compatibility.equations.kinetics
+    equations, kinetics = compatibility.equations, compatibility.equations.kinetics
     found = list(known)
-    if known and (
-        all(law.affine for law in kinetics.laws) or has_one_state_at_most(compatibility.equations)
-    ):
+    if known and (all(law.affine for law in kinetics.laws) or has_one_state_at_most(equations)):
         return found
     whole = _with_every_species(compatibility)
 
@@ -53,11 +53,17 @@ def search(
 
     effort = int(np.clip(1500 // max(kinetics.size, 1), 2, min(12 + 4 * kinetics.size, 48)))
     typical = np.max([extent, *(point.counts for point in known)], axis=0)
+    most_work = equations.allow(_WORK)
     for number, guess in enumerate(_guesses(whole, typical, effort)):
+        if equations.work > most_work:
+            break
         shift = np.abs(NewtonStep(whole, guess).response).diagonal().max(initial=0) * (number % 2)
         note(newton(whole, guess, 50, float(np.nan_to_num(shift))))
     pairs = [(a, b) for k, a in enumerate(found) for b in found[:k]]
+    most_work = equations.allow(_WORK)
     for first, second in pairs[: effort // 2]:
+        if equations.work > most_work:
+            break
         note(newton(whole, np.sqrt(first.counts * second.counts)))
         for part in (0.5, 0.2, 0.8):
             note(newton(whole, first.counts + part * (second.counts - first.counts)))
@@ -65,7 +71,7 @@ def search(
     if sum(point.character == "stable" for point in found) <= len(saddles):
         for saddle in saddles[: effort // 8]:
             for start in escapes(saddle):
-                attractor = follow(saddle.compatibility, start, saddle)
+                attractor = follow(saddle.compatibility, start, most_work, saddle)
                 note(attractor.point.counts if attractor.point else None)
     return found
 

@@ -13,6 +13,7 @@ from circuitwk.support.progress import checkpoint
 _CONVERGED = 1e-8
 _ROUNDING = 1e-14
 _TRACE = 1e-12
+_WORK_OF_A_STEP = 300
 
 
 def solve(matrix: Floats, side: Floats, sizes: Floats) -> Floats:
@@ -38,6 +39,7 @@ class NewtonStep:
 
     def __init__(self, compatibility: CompatibilityClass, x: Floats, shift: float = 0.0) -> None:
         equations = compatibility.equations
+        equations.work += _WORK_OF_A_STEP + equations.kinetics.work_of_a_solve
         self.drift, self.turnover = equations.flows(equations.rates(x))
         derivatives = equations.rate_derivatives(x)
         response = equations.matrix(

@@ -17,6 +17,8 @@ from circuitwk.support.frozen import Floats
 from circuitwk.support.words import counted
 
 _MOST_SADDLES_PASSED = 4
+_WORK = 3.5e6
+"""For the trajectory from the start. A unit takes about a microsecond."""
 
 
 @dataclass(eq=False)
@@ -75,7 +77,8 @@ def _past_saddles(
     compatibility: CompatibilityClass, start: Floats
 ) -> tuple[Attractor, list[FixedPoint]]:
     """A start on a saddle, or on a line of symmetry that leads to one, gets a small push."""
-    attractor = follow(compatibility, start)
+    most_work = compatibility.equations.allow(_WORK)
+    attractor = follow(compatibility, start, most_work)
     passed: list[FixedPoint] = []
     while (
         attractor.outcome == "settles"
@@ -86,7 +89,10 @@ def _past_saddles(
         if push is None or len(attractor.point.invaders) or len(passed) == _MOST_SADDLES_PASSED:
             break
         passed.append(attractor.point)
-        before, attractor = attractor.extent, follow(compatibility, push, attractor.point)
+        before, attractor = (
+            attractor.extent,
+            follow(compatibility, push, most_work, attractor.point),
+        )
         np.maximum(attractor.extent, before, out=attractor.extent)
     if attractor.point is not None:
         passed = [attractor.point if p.same_as(attractor.point.counts) else p for p in passed]
