@@ -107,7 +107,7 @@ def _times(x: Interval, y: Interval) -> Interval:
 
 
 def _inverse(x: Interval) -> Interval:
-    low = np.where(x.high == 0, -np.inf, np.divide(1.0, x.high))
+    low = np.where((x.high == 0) & (x.low < 0), -np.inf, np.divide(1.0, x.high + 0.0))
     high = np.where(x.low == 0, np.inf, np.divide(1.0, x.low))
     return _where((x.low < 0) & (x.high > 0), ANYTHING, Interval(low, high))
 
