@@ -12,7 +12,11 @@ _MOST_SPECIES_SHOWN = 10
 
 
 def bad_rate(
-    circuit: Circuit, position: int, counts: Iterable[float], value: float
+    circuit: Circuit,
+    position: int,
+    counts: Iterable[float],
+    value: float,
+    time: float | None = None,
 ) -> NoAnswerError:
     """Name the reaction, its line and the state, starting with the species that the rate reads."""
     network = circuit._network
@@ -24,6 +28,8 @@ def bad_rate(
     ]
     if len(names) > _MOST_SPECIES_SHOWN:
         shown.append("…")
+    if time is not None:
+        shown.insert(0, f"time {time:.6g}")
     if math.isnan(value):
         fault, remedy = "not a number", "Look for 0/0, or a root or logarithm of a negative value."
     elif math.isinf(value):

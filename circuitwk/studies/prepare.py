@@ -8,27 +8,15 @@ from circuitwk import linear
 from circuitwk.exact.hints import Hints
 from circuitwk.linear.results import SolverHints
 from circuitwk.model.circuit import Circuit
-from circuitwk.model.expression import uses_time
-from circuitwk.model.printing import reaction_name
+from circuitwk.model.clock import hold_time
 from circuitwk.model.result import Result
-from circuitwk.support.errors import InputError, LimitError, NoAnswerError
+from circuitwk.support.errors import LimitError, NoAnswerError
 from circuitwk.support.words import counted, significant
 
 R = TypeVar("R", bound=Result)
 
 MOST_MOLECULES = 1e12
 GIVE_A_VOLUME = 'Give the volume of one cell, such as --volume "1 fL".'
-
-
-def refuse_time_dependence(circuit: Circuit) -> None:
-    for reaction in circuit._network.reactions:
-        if uses_time(reaction.rate):
-            raise InputError(
-                f"The rate of '{reaction_name(reaction)}' depends on time, "
-                "which the exact solvers cannot follow.",
-                reaction.location,
-                "Let the rate depend on a parameter, and change that with events: at 10: k = 2",
-            )
 
 
 def refuse_macroscopic(circuit: Circuit, counts: Iterable[float]) -> None:
@@ -46,30 +34,27 @@ def calibrated(circuit: Circuit) -> Circuit:
 
 
 def for_time_course(circuit: Circuit) -> Circuit:
-    refuse_time_dependence(circuit)
     refuse_macroscopic(circuit, circuit._initial)
     return calibrated(circuit)
 
 
-def for_long_run(landscape: SolverHints) -> tuple[Circuit, Hints]:
+def for_long_run(found: SolverHints) -> tuple[Circuit, Hints]:
     """The circuit as an exact solver should get it, and what the rate equations know about it."""
-    if landscape.obstacle and landscape.obstacle.kind == "runaway":
-        raise NoAnswerError(landscape.obstacle.explanation)
-    circuit = for_time_course(landscape.circuit)
-    for state in landscape.stable_states[:1]:
+    if found.obstacle and found.obstacle.kind == "runaway":
+        raise NoAnswerError(found.obstacle.explanation)
+    circuit = for_time_course(found.circuit)
+    for state in found.stable_states[:1]:
         refuse_macroscopic(circuit, state)
-    return circuit, hints_from(landscape)
+    return circuit, hints_from(found)
 
 
 def stationary_start(circuit: Circuit) -> tuple[Circuit, Hints]:
     """The circuit whose long run is the stationary start of this one, and its hints."""
-    return for_long_run(linear.locate(circuit))
+    return for_long_run(linear.locate(hold_time(circuit, 0.0)))
 
 
-def hints_from(landscape: SolverHints) -> Hints:
-    return Hints(
-        landscape.stable_states, landscape.covariances, landscape.relaxation_time, landscape.extent
-    )
+def hints_from(found: SolverHints) -> Hints:
+    return Hints(found.stable_states, found.covariances, found.relaxation_time, found.extent)
 
 
 def events_left_out(circuit: Circuit) -> tuple[str, ...]:

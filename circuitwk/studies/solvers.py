@@ -261,7 +261,7 @@ def solve(
     circuit = prepare.for_time_course(circuit)
     course = master.solve_course(
         circuit,
-        prepare.hints_from(linear.locate(circuit)),
+        lambda: prepare.hints_from(linear.locate(circuit)),
         times=grid,
         tolerance=tolerance,
         start=prepare.stationary_start(circuit) if at_rest else None,

@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 import circuitwk as cw
-from circuitwk.exact.master.statespace.chain import make_chain
-from circuitwk.exact.master.transient.course import _Course
+from circuitwk.exact.master.transient.course import Course
 
 
 def binomial_plus_poisson(counts, trials, chance, mean):
@@ -18,7 +17,7 @@ def binomial_plus_poisson(counts, trials, chance, mean):
 def test_the_bound_holds_through_events_and_at_rest(parse, tolerance):
     text = "param k = 300; species X; -> X @ k; X -> @ X; at 2: X = 700, k = 20"
     times = np.array([0.01, 0.02, 0.5, 1.9, 2.0, 2.5, 6.0, 20.0, 40.0, 60.0])
-    course = _Course(make_chain(parse(text)), times, tolerance, 10**6)
+    course = Course(parse(text), times, tolerance, 10**6)
     for time, (reached, probability) in zip(times, course.run(), strict=True):
         assert reached == time
         counts, left = course.states[:, 0], math.exp(-(time if time < 2 else time - 2))

@@ -59,5 +59,4 @@ def test_an_end_time_may_have_a_unit():
 
 @pytest.mark.parametrize("study", [cw.simulate, cw.solve])
 def test_a_rate_that_depends_on_time_is_never_frozen(study):
-    with pytest.raises(cw.InputError, match="depends on time"):
-        study(cw.parse("species X\n-> X @ 2 * time"), until=3)
+    assert study(cw.parse("species X\n-> X @ 2e4 * time"), until=0.3).mean["X"][-1] > 700

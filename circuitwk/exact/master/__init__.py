@@ -4,7 +4,8 @@ from circuitwk.exact.master.standalone.source import standalone_source
 from circuitwk.exact.master.statespace.size import DEFAULT_TOLERANCE, MOST_STATES
 from circuitwk.exact.master.stationary.cost import stationary_seconds
 from circuitwk.exact.master.stationary.solution import solve_stationary
-from circuitwk.exact.master.transient.course import COURSE_BACKEND, solve_course
+from circuitwk.exact.master.transient.solution import BACKEND as COURSE_BACKEND
+from circuitwk.exact.master.transient.solution import solve_course
 
 __all__ = [
     "COURSE_BACKEND",

@@ -3,6 +3,8 @@
 import numpy as np
 
 from circuitwk.exact.master.statespace.chain import Chain
+from circuitwk.exact.master.statespace.rows import totals
+from circuitwk.exact.results import Marginal
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.network import Network
 from circuitwk.support.frozen import Floats, Integers
@@ -38,6 +40,13 @@ def moments(table: Floats, probability: Floats, negligible: float) -> tuple[Floa
         offset = shifts @ probability + missing
         shifts -= offset[:, None]
         return base[:, 0] + offset, np.square(shifts, out=shifts) @ probability
+
+
+def marginal(counts: Integers, probability: Floats) -> Marginal:
+    """The distribution of one count, from its value and the probability in each state."""
+    lowest = counts.min()
+    summed = totals(counts - lowest, probability)
+    return Marginal(lowest + np.arange(len(summed)), summed)
 
 
 def undefined_warnings(names: list[str]) -> list[str]:

@@ -19,6 +19,7 @@ class Start(NamedTuple):
     probability: Floats
     error: float
     """The summed error of the probabilities."""
+    warnings: tuple[str, ...] = ()
 
 
 def declared_start(chain: Chain, loss: float, most: int) -> Start:
@@ -54,4 +55,4 @@ def stationary_start(circuit: Circuit, hints: Hints, tolerance: float, most: int
     guess = first_guess(chain, hints, tolerance)
     found = AdaptiveTruncation(chain, guess, tolerance, most, math.inf).solve(None)
     states = np.pad(found.truncation.counts, ((0, 0), (0, 1))).astype(np.int64)
-    return Start(states, found.truncation.probability, found.error)
+    return Start(states, found.truncation.probability, found.error, found.warnings)
