@@ -107,7 +107,9 @@ def test_a_bound_above_the_tolerance_is_pointed_out(parse):
     assert found.error_bound[1] > 1e-8 and "error bound" in found.warnings[0]
 
 
-def test_a_course_that_is_far_too_stiff_is_refused(parse, monkeypatch):
+@pytest.mark.parametrize(("band", "cause"), [(0, "too many steps"), (1e7, "rounding has spoilt")])
+def test_a_course_that_is_far_too_stiff_is_refused(parse, monkeypatch, band, cause):
+    monkeypatch.setattr("circuitwk.exact.master.transient.stepper.MOST_BAND_ENTRIES", band)
     monkeypatch.setattr("circuitwk.exact.master.transient.course._TRIAL_WORK", 1e7)
-    with pytest.raises(cw.LimitError, match="too many steps"):
+    with pytest.raises(cw.LimitError, match=cause):
         cw.solve(parse("species A = 50, B; A <-> B @ 1e12 * A, 1e12 * B; B -> @ B"), until=100)

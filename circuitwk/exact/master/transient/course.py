@@ -157,8 +157,8 @@ class Course:
         self.error += float(step.escaped.sum()) + step.error
         if not self.error < max(_WORST_ROUNDING, 2 * self.tolerance) and self._stepper.implicit:
             raise LimitError(
-                f"By time {step.end:.4g}, rounding has spoilt the master equation: some rate is too "
-                "high, or changes too abruptly, for so long a course.",
+                f"By time {step.end:.4g}, rounding has spoilt the master equation: some rate is "
+                "too high, or changes too abruptly, for so long a course.",
                 remedy="Slow the fastest reactions down, or ask for a shorter time.",
             )
         self.probability, self.time = step.probability, step.end

@@ -157,7 +157,7 @@ class Radau:
     def _collocate(
         self, generator: Generator, rates: Floats, vector: Floats, aim: float, blur: float
     ) -> tuple[Floats, float, float, float, int]:
-        """The stages; the errors from the defect, the iteration and rounding; and the iterations."""
+        """The stages; the errors from the defect, the iteration and rounding; and the rounds."""
         least, most = rates.min(axis=1), rates.max(axis=1)
         factors = _factors(generator, (least + most) / 2)
         stages = np.repeat(vector[:, None], len(NODES), axis=1)

@@ -52,7 +52,7 @@ class Stepper:
     def advance(
         self, projection: Projection, probability: Floats, span: tuple[float, float], stops: Floats
     ) -> Step:
-        """One step from the start of `span`, with the probabilities at the `stops` that it passes."""
+        """One step from the start of `span`, with the probabilities at the `stops` it passes."""
         if projection.timed:
             self.implicit = self._beats_explicit(projection, probability, span)
             method = self._explicit
