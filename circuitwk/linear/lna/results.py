@@ -119,12 +119,35 @@ class DelayEffect(Frozen):
     critical_period: float | None = None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CycleProfile(Frozen):
+    """Cells of each age, in the state that repeats from one cell cycle to the next.
+
+    Attributes
+    ----------
+    phase : ndarray
+        From 0 at birth to 1 just before division.
+    mean, sd : mapping of ndarray
+        Those of each species and `let` name, at each phase.
+    length : float
+        The cycle's mean length.
+    """
+
+    phase: Floats
+    mean: Mapping[str, Floats]
+    sd: Mapping[str, Floats]
+    length: float
+
+
 class SecondMoments(Protocol):
     """What stands behind a `LinearNoise`: a steady state's fluctuations, or a cell cycle's."""
 
-    network: Network
+    @property
+    def network(self) -> Network: ...
 
     def full_covariance(self) -> Floats: ...
+
+    def joint_covariance(self, names: Sequence[str]) -> Floats: ...
 
     def frequencies(self) -> Floats: ...
 

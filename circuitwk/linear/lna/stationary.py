@@ -1,7 +1,7 @@
 """The stationary linear noise approximation: covariances and spectra about a steady state."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -156,6 +156,11 @@ class Fluctuations:
         """That of all species."""
         free = self.covariance[: len(self.moving), : len(self.moving)]
         return free.copy() if self.link is None else self.link @ free @ self.link.T
+
+    def joint_covariance(self, names: Sequence[str]) -> Floats:
+        """That of some species and `let` names."""
+        rows = np.array([self.row(name) for name in names])
+        return rows @ self.covariance @ rows.T
 
     def mean(self, name: str) -> float:
         """That of a species or a `let` name."""
