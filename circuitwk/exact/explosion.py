@@ -5,13 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from circuitwk.model.evaluate import evaluate
 from circuitwk.model.network import Network
 from circuitwk.support.errors import LimitError
 from circuitwk.support.frozen import Floats
 
 _MOST_STEPS = 500
-_MOST_REACTIONS = 100
+_LARGEST_CIRCUIT = 1000
 _PLENTY = 100
 _BEYOND_REACH = 1e11
 
@@ -22,23 +21,17 @@ def exploding_species(
     """A species that is plentiful now and beyond any solver within `duration`, if there is one."""
     from scipy.integrate import LSODA
 
-    if len(network.reactions) > _MOST_REACTIONS:
+    from circuitwk.kinetics.equations.rate_equations import Equations
+
+    if max(len(network.reactions), len(counts)) > _LARGEST_CIRCUIT:
         return None
-    changes = np.zeros((len(network.reactions), len(counts)))
-    for change, reaction in zip(changes, network.reactions, strict=True):
-        for name, step in reaction.change.items():
-            change[network.index[name]] += step
-        for burst in reaction.bursts:
-            change[network.index[burst.species]] += evaluate(burst.mean, values)
+    # Division and fixed delays hold growth back in ways that these equations do not know.
+    if network.cycle or any(delay.fixed for delay in network.delays):
+        return None
+    equations = Equations.with_values(network, values)
 
     def drift(_: float, state: Floats) -> Floats:
-        named = dict(zip(network.names, np.maximum(state, 0.0), strict=True))
-        rates = [
-            evaluate(reaction.rate, values, named, continuous=True)
-            * all(named[name] > 0.0 for name, _ in reaction.reactants)
-            for reaction in network.reactions
-        ]
-        return np.array(rates) @ changes
+        return equations.flows(equations.guarded_rates(state))[0]
 
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         path = LSODA(drift, 0.0, counts.astype(float), duration, rtol=1e-4)

@@ -1,9 +1,12 @@
 import math
 
+import numpy as np
 import pytest
 
 from circuitwk import language, linear
-from circuitwk.kinetics.equations.rate_equations import Equations
+from circuitwk.kinetics.equations.rate_equations import Equations, compatibility_class
+from circuitwk.kinetics.steady_state import search
+from circuitwk.kinetics.steady_state.first_order import multiplying_species
 from circuitwk.kinetics.steady_state.uniqueness import has_one_state_at_most
 from circuitwk.support.errors import InputError, LimitError, NoAnswerError
 
@@ -54,6 +57,10 @@ def ring(most, n):
         ("species X = 10, B = 4, C; X + B -> C @ X * B", 6, 0),
         ("species X = 4", 4, 0),
         ("species X; -> X @ if(X > 5, 5 - (X - 5)^2, 5); X -> @ X", 5, 5),
+        ("species X, A = 8; 2 A -> @ A^2; -> X @ 5 + A; X -> @ X", 5, 5),
+        ("species X, A = 8, B = 8; A + B -> @ A * B; -> X @ 5 + A; X -> @ X", 5, 5),
+        ("species X, A = 8; A -> @ A; -> X @ 5 + sqrt(A); X -> @ X", 5, 5),
+        ("species X, A = 1; -> A @ A * (1 - A / 3 / 7.7); -> X @ A; X -> @ X", 23.1, 23.1),
     ],
 )
 def test_closed_forms(study_of, text, mean, variance):
@@ -83,6 +90,17 @@ def test_a_hill_law_that_would_overflow(study_of):
         ("species X; -> X @ exp(-X)", "runaway", "X grows"),
         ("species X; -> X @ 3; X -> @ 2 * X / (1 + X)", "runaway", "X grows"),
         ("species X, W; -> X @ 5; X -> W @ X", "runaway", ": W grows"),
+        ("species X = 1; -> X @ X * (1 - X / 9); -> X @ X / 10", "bad_rate", "line 2 is neg"),
+        (
+            "species X, A = 8, B = 9; A -> @ A; A + B -> A @ A * B / 99; -> X @ B; X -> @ X",
+            "marginal",
+            "B",
+        ),
+        (
+            "species A, B; -> A @ 1; A <-> B @ 1e9 * A, 1e9 * B; B -> @ B / 1e9",
+            "marginal",
+            "so many decades",
+        ),
         ("species X; -> X @ 2 * time", "time_dependent", "line 2"),
         ("species X, Y; -> X @ 5 - Y; X -> @ X; -> Y @ 10; Y -> @ Y", "bad_rate", "line 2 is neg"),
         ("species X, Y; -> X @ 1 / Y; X -> @ X", "bad_rate", "infinite"),
@@ -122,6 +140,47 @@ def test_a_spread_wider_than_the_count_is_mentioned_if_rates_bend(study_of):
     bent = study_of("species X; -> X @ 0.9999; X -> @ X / (1 + X)")
     assert "deviation of X exceeds" in bent.warnings[0]
     assert study_of("species X; -> geometric(100) X @ 0.1; X -> @ X").warnings == ()
+
+
+def test_a_species_that_dies_out_slowly_is_mentioned(study_of):
+    study = study_of("species X, A = 9; 2 A -> @ A^2; -> X @ 5 + A; X -> @ X")
+    assert "A dies out" in study.warnings[0]
+    assert study.linear.relaxation_time == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("text", "growing"),
+    [
+        ("-> a @ b; -> b @ 2 * a; a -> @ a; b -> @ b; -> a @ a * b", (0, 1)),
+        ("-> a @ b; -> b @ a / 2; a -> @ a; b -> @ b", ()),
+        ("-> a @ 2 * a; a -> @ a; -> b @ a; b -> @ b^2", (0,)),
+        ("-> a @ 2 * a; a -> @ a^2 / 1e30", ()),
+        ("-> a @ 2 * a; a -> @ b * step(a); -> b @ a", ()),
+        ("-> b @ 2 * b", ()),
+        ("a -> b @ 0.1 * a; b -> a @ 0.3 * b", ()),
+    ],
+)
+def test_exponential_growth_is_proved_only_where_nothing_can_stop_it(circuit_of, text, growing):
+    assert (
+        multiplying_species(compatibility_class(circuit_of(f"species a = 1, b; {text}"))) == growing
+    )
+
+
+def test_a_search_that_runs_out_of_work_says_what_it_knows(study_of, monkeypatch):
+    monkeypatch.setattr(search, "_WORK", 1e5)
+    slow = "species X = 1, Y, Z; -> X @ X * (2 + Y) / (1 + Y); -> Y @ 1; Y -> @ Y"
+    assert "as long as the search went on" in study_of(slow).obstacle.explanation
+    capped = study_of(f"{slow}; X -> @ 1.5e-30 * X^2")
+    assert capped.steady_state["X"] == pytest.approx(1e30)
+    assert "could not be followed" in capped.warnings[0]
+
+
+def test_an_orbit_ends_where_the_integrator_fails(circuit_of):
+    with np.errstate(all="ignore"):
+        time, counts = linear.orbit(circuit_of("species X = 1; -> X @ X^2"), 10.0)
+    assert time[-1] == pytest.approx(1, rel=0.02)
+    assert (np.diff(time) > 0).all()
+    assert np.isfinite(counts).all()
 
 
 def test_a_barely_damped_spiral_is_no_oscillator(study_of):

@@ -1,6 +1,7 @@
 """First-order networks whose rates span many decades, against exact rational arithmetic."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -77,6 +78,33 @@ def test_a_fast_step_before_a_slow_one(study_of, fast):
     assert sum(share.share for share in study.linear.shares) == pytest.approx(1)
     assert study.linear.relaxation_time == pytest.approx(fast)
     assert study.warnings == ()
+
+
+@pytest.mark.parametrize(("decades", "least_answered"), [(10, 25), (16, 23), (24, 18)])
+def test_random_networks_are_right_or_give_a_reason(study_of, decades, least_answered):
+    answered = 0
+    for seed in range(25):
+        network = random_network(seed, decades)
+        study, (means, variances) = (
+            study_of(written(*network), thorough=False),
+            exact_moments(*network),
+        )
+        if study.obstacle:
+            assert "rates span" in study.obstacle.explanation
+            continue
+        answered += 1
+        stated = re.search(r"rounding may change .* by (\S+) of", " ".join(study.warnings))
+        error = 3 * float(stated[1]) if stated else 1e-6 if decades == 10 else 3e-5
+        assert list(study.steady_state.values()) == pytest.approx(means, rel=error, abs=0)
+        assert list(study.linear.variance.values()) == pytest.approx(variances, rel=error, abs=0)
+    assert answered >= least_answered
+
+
+def test_doubling_agrees_with_the_schur_form():
+    random = np.random.default_rng(3)
+    matrix, noise = random.normal(size=(6, 6)) - 3 * np.eye(6), np.diag(random.random(6))
+    expected = Lyapunov(matrix, np.ones(6)).covariance(noise)
+    assert lyapunov._doubled(matrix, noise) == pytest.approx(expected, abs=1e-13)
 
 
 def test_a_failed_schur_form_is_not_trusted(monkeypatch):

@@ -60,6 +60,7 @@ def test_an_end_product_is_set_aside(tmp_path):
     assert content["steady_state"] == {"W": None, "X": pytest.approx(5)}
     assert content["linear"]["fano"] == {"W": None, "X": pytest.approx(1)}
     assert content["exact"]["mean"] == pytest.approx({"W": None, "X": 5, "all": None, "twice": 10})
+    assert content["linear"]["covariance"]["X"] == {"W": None, "X": pytest.approx(5)}
     assert found.response["W"] is found.steady_states[0].counts["W"] is None
     assert {share.source for share in found.linear.shares} == {"-> X", "X -> 2 W"}
     assert found.circuit.species == ("W", "X")

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from circuitwk.kinetics.equations.structure import Flags, Kinetics
 from circuitwk.kinetics.equations.tape import Clock
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.expression import Param
+from circuitwk.model.network import Network
 from circuitwk.model.shapes import slot
 from circuitwk.support.frozen import Floats, Integers
 
@@ -38,8 +40,12 @@ class Equations:
 
     @classmethod
     def of(cls, circuit: Circuit) -> "Equations":
-        kinetics = circuit._network.derived(Kinetics)
-        return cls(kinetics, kinetics.anonymous.constant_values(circuit._values))
+        return cls.with_values(circuit._network, circuit._values)
+
+    @classmethod
+    def with_values(cls, network: Network, values: Mapping[str, float]) -> "Equations":
+        kinetics = network.derived(Kinetics)
+        return cls(kinetics, kinetics.anonymous.constant_values(values))
 
     def at(self, time: float = math.nan, phase: float = math.nan) -> "Equations":
         """The same equations at this time, and this phase of the cell cycle."""
@@ -64,6 +70,16 @@ class Equations:
         tape, order = self.kinetics.rate_tape
         self.work += tape.work
         return tape(x, self.constants, self._clock)[order]
+
+    def guarded_rates(self, x: Floats) -> Floats:
+        """The rates at the nearest counts that are not negative, and 0 where a reactant is absent.
+
+        `x` may have a column for each of many states.
+        """
+        rates = self.rates(np.maximum(x, 0.0))
+        guard, *state = np.nonzero(~(x[self.kinetics.guard_species] > 0))
+        rates[self.kinetics.guard_reaction[guard], *state] = 0.0
+        return rates
 
     def rate_derivatives(self, x: Floats) -> Floats:
         """∂rate/∂species, in the order of `Kinetics.derivative_reaction`."""

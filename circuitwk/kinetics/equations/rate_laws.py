@@ -4,6 +4,7 @@ import itertools
 import math
 import sys
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from circuitwk.model.expression import (
     Param,
     add,
     call,
+    species_in,
     walk,
 )
 from circuitwk.model.intervals import ANYTHING, NOT_NEGATIVE, Interval, enclose, point
@@ -39,14 +41,19 @@ class Law:
         self.members = shape.members
         self.species = shape.species.T.copy()
         self.constants = shape.constants.T.copy()
-        found = gradient(shape.template)
-        self.derivatives = [found.get(f"x{k}", ZERO) for k in range(len(self.species))]
         self.switches = list(_switches(shape.template))
         self.smooth = not self.switches
-        self.affine = self.smooth and not any(
-            isinstance(node, Count) for derivative in self.derivatives for node in walk(derivative)
-        )
         self._vanishing: dict[tuple[Signs, Signs], bool] = {}
+
+    @cached_property
+    def derivatives(self) -> list[Expr]:
+        """One for each species. They wait until they are needed: rates alone need no SymPy."""
+        found = gradient(self.template)
+        return [found.get(f"x{k}", ZERO) for k in range(len(self.species))]
+
+    @cached_property
+    def affine(self) -> bool:
+        return self.smooth and not any(map(species_in, self.derivatives))
 
     def derivative_signs(self, constants: Floats) -> list[Floats]:
         """The sign that each derivative has at all positive counts, or NaN if that is unknown."""

@@ -58,6 +58,8 @@ class Kinetics:
             steps = [*row.change.items(), *((burst.species, 0) for burst in row.bursts)]
             moves += [(position, species, step) for species, step in steps]
         self.move_reaction, self.move_species, self.move_step = _columns(moves, 3)
+        guards = [(k, species) for k, row in enumerate(table.rows) for species in row.guards]
+        self.guard_reaction, self.guard_species = _columns(guards, 2)
         self.burst_moves = np.flatnonzero(self.move_step == 0)
         self.burst_means = self.anonymous.expressions[self.reactions :]
         self.geometric = np.array([burst.kind == "geometric" for burst in bursts], dtype=bool)

@@ -10,7 +10,10 @@ from circuitwk.model.printing import format_expression
 
 
 def symbolic_response(circuit: Circuit) -> Mapping[str, Mapping[str, str]]:
-    """∂(rate of change of row) / ∂(column) in the circuit language, noise terms at their means."""
+    """∂(rate of change of row) / ∂(column) in the circuit language, noise terms at their means.
+
+    A delayed reaction acts on its products here, however late.
+    """
     network = circuit._network
     kinetics = network.derived(Kinetics)
     means: dict[Expr, Expr] = {Param(source.mean): ONE for source in network.noise}
@@ -29,7 +32,7 @@ def symbolic_response(circuit: Circuit) -> Mapping[str, Mapping[str, str]]:
             ]
     terms: dict[str, dict[int, list[Expr]]] = {name: {} for name in network.visible}
     for position, column, derivative in sorted(derivatives, key=lambda entry: entry[0]):
-        reaction = network.reactions[position]
+        reaction = network.undelayed[position]
         steps = [(name, Number(step)) for name, step in reaction.change.items()]
         for name, step in [*steps, *((burst.species, burst.mean) for burst in reaction.bursts)]:
             terms[name].setdefault(column, []).append(_product(step, derivative))

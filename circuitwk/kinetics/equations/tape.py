@@ -56,8 +56,13 @@ class Tape:
         return 3 * len(self._steps) + self._size / 50
 
     def __call__(self, counts: Floats, constants: Floats, clock: Clock) -> Floats:
+        """Counts may have a column for each of many states."""
         registers = self._blank.copy()
-        registers[: self._clock + 2] = np.concatenate([counts, constants, clock])
+        registers[self._clock - len(constants) : self._clock] = constants
+        registers[self._clock : self._clock + 2] = clock
+        if counts.ndim > 1:
+            registers = np.repeat(registers[:, None], counts.shape[1], axis=1)
+        registers[: len(counts)] = counts
         for operation, results, arguments, spread in self._steps:
             values = registers[arguments]
             registers[results] = operation(*values) if spread else operation(values)

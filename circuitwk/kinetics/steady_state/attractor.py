@@ -16,7 +16,7 @@ from circuitwk.support.frozen import Floats
 
 Outcome = Literal["settles", "oscillates", "runaway", "switch", "exhausts", "lost"]
 
-_STEPS_BETWEEN_LOOKS = 15
+_STEPS_BETWEEN_CHECKS = 15
 _MOST_STEPS = 8000
 _STEPS_BEFORE_A_PROOF = 900
 _STALL = 250
@@ -48,32 +48,32 @@ def follow(
 
     It gives its best judgement when `Equations.work` reaches `most_work`.
     """
-    watch = _Watch(compatibility, start, leaving)
+    monitor = _Monitor(compatibility, start, leaving)
     drift, turnover = compatibility.equations.flows(compatibility.equations.rates(start))
     if not np.isfinite(drift).all():
-        return watch.attractor("lost")
+        return monitor.attractor("lost")
     if leaving is None and (np.abs(drift) <= 1e-13 * turnover).all():
         polished = newton(compatibility, start, 8)
         if polished is None or not np.allclose(polished, start, rtol=1e-3, atol=0):
             polished = start
-        return watch.attractor("settles", FixedPoint(compatibility, polished))
-    if leaving is None and start.all() and (attractor := watch.look()):
+        return monitor.attractor("settles", FixedPoint(compatibility, polished))
+    if leaving is None and start.all() and (attractor := monitor.classify()):
         return attractor
     if point := _only_destination(compatibility, start):
         return Attractor("settles", point.counts, np.maximum(start, point.counts), point)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for steps, (time, x) in enumerate(trajectory(compatibility, start), 1):
-            watch.record(time, x)
-            if steps % _STEPS_BETWEEN_LOOKS == 0 and (attractor := watch.look()):
+            monitor.record(time, x)
+            if steps % _STEPS_BETWEEN_CHECKS == 0 and (attractor := monitor.classify()):
                 return attractor
             if steps == _STEPS_BEFORE_A_PROOF and (growing := multiplying_species(compatibility)):
-                return watch.attractor("runaway", species=growing)
-            if compatibility.equations.work > most_work:
+                return monitor.attractor("runaway", species=growing)
+            if steps > _MOST_STEPS or compatibility.equations.work > most_work:
+                return monitor.classify() or monitor.classify_unfinished(cut_short=True)
+            if x.max() > _LARGEST_COUNT or monitor.stalled():
                 break
-            if steps > _MOST_STEPS or x.max() > _LARGEST_COUNT or watch.stalled():
-                break
-    return watch.look() or watch.give_up()
+    return monitor.classify() or monitor.classify_unfinished()
 
 
 def _only_destination(compatibility: CompatibilityClass, start: Floats) -> FixedPoint | None:
@@ -90,8 +90,8 @@ def _only_destination(compatibility: CompatibilityClass, start: Floats) -> Fixed
     return point if point is not None and point.stable else None
 
 
-class _Watch:
-    """Judges a trajectory as it grows."""
+class _Monitor:
+    """Classifies a trajectory as it grows: convergence, oscillation, growth or sliding."""
 
     def __init__(
         self, compatibility: CompatibilityClass, start: Floats, leaving: FixedPoint | None
@@ -114,44 +114,46 @@ class _Watch:
     ) -> Attractor:
         return Attractor(outcome, np.maximum(self._states[-1], 0.0), self._extent, point, **details)
 
-    def look(self) -> Attractor | None:
+    def classify(self) -> Attractor | None:
         spent = np.flatnonzero(self._states[-1] < -1e-2 * self._extent - 1e-3)
         if len(spent):
             return self.attractor("exhausts", species=tuple(spent.tolist()))
         x = np.maximum(self._states[-1], 0.0)
-        return self._arrived(x) or self._sliding(x) or self._circling()
+        return self._converged(x) or self._sliding(x) or self._oscillating()
 
     def _since(self, fraction: float) -> int:
         """The last step taken by that fraction of the time so far."""
         return max(int(np.searchsorted(self._times, fraction * self._times[-1], "right")) - 1, 0)
 
-    def _arrived(self, x: Floats) -> Attractor | None:
+    def _converged(self, x: Floats) -> Attractor | None:
         compatibility = self._compatibility
-        margin = self._margin(x)
+        tolerance = self._tolerance(x)
         step = NewtonStep(compatibility, x)
-        if (np.abs(step.change) <= margin + 1e-12).all():
+        if (np.abs(step.change) <= tolerance + 1e-12).all():
             root = newton(compatibility, x)
-            if root is not None and (np.abs(root - x) <= 4 * margin + 1e-11).all():
+            if root is not None and (np.abs(root - x) <= 4 * tolerance + 1e-11).all():
                 point = FixedPoint(compatibility, root)
                 left = self._leaving is not None and self._leaving.same_as(root)
-                if point.character != "unstable" or (not left and self._still(x, margin, 0.3)):
+                if point.character != "unstable" or (
+                    not left and self._unchanged(x, tolerance, 0.3)
+                ):
                     return self.attractor("settles", point)
                 return None
-        return self._resting(x, 1e-3) if self._times[-1] > 0 else None
+        return self._converged_singular(x, 1e-3) if self._times[-1] > 0 else None
 
-    def _margin(self, x: Floats) -> Floats:
-        """What counts as no distance: a little of each count, or of what a dying one once was."""
+    def _tolerance(self, x: Floats) -> Floats:
+        """For convergence: relative to each count, with a floor for one that decays to zero."""
         return 1e-3 * x + 1e-6 * np.minimum(self._extent, np.maximum(1.0, 1e-6 * self._extent))
 
-    def _resting(self, x: Floats, fraction: float) -> Attractor | None:
-        """Newton's method is no guide where G is singular: there, wait until nothing moves."""
-        compatibility, margin = self._compatibility, self._margin(x)
-        if not self._still(x, np.maximum(1e-2 * margin, 1e-6), fraction):
+    def _converged_singular(self, x: Floats, fraction: float) -> Attractor | None:
+        """Newton's method is no guide where G is singular: wait until nothing moves."""
+        compatibility, tolerance = self._compatibility, self._tolerance(x)
+        if not self._unchanged(x, np.maximum(1e-2 * tolerance, 1e-6), fraction):
             return None
-        resting = without_traces(compatibility, x, np.maximum(margin, 1e-300))
+        resting = without_traces(compatibility, x, np.maximum(tolerance, 1e-300))
         rates = compatibility.equations.rates(resting)
         if (rates < 0).any():
-            return self.attractor("lost") if self._still(x, margin + 1e-9, 1e-6) else None
+            return self.attractor("lost") if self._unchanged(x, tolerance + 1e-9, 1e-6) else None
         drift, turnover = compatibility.equations.flows(rates)
         balanced, trace = np.abs(drift) <= 1e-5 * turnover, (x > 0) & (x < 1e-5)
         if not balanced.all() and self._on_switch(resting):
@@ -162,8 +164,8 @@ class _Watch:
                 return self.attractor("settles", point)
         return None
 
-    def _still(self, x: Floats, margin: Floats, fraction: float) -> bool:
-        return bool((np.abs(self._states[self._since(fraction)] - x) <= margin).all())
+    def _unchanged(self, x: Floats, tolerance: Floats, fraction: float) -> bool:
+        return bool((np.abs(self._states[self._since(fraction)] - x) <= tolerance).all())
 
     def stalled(self) -> bool:
         """Whether rounding holds the integrator back: many steps have brought nothing new."""
@@ -176,8 +178,8 @@ class _Watch:
         return bool(quiet or soaring) and self._times[-_STALL] > 0.5 * self._times[-1]
 
     def _sliding(self, x: Floats) -> Attractor | None:
-        """A trajectory that is pushed onto a step from both sides makes no more headway."""
-        recent = self._times[-1] - self._times[max(len(self._times) - _STEPS_BETWEEN_LOOKS, 0)]
+        """A sliding mode: pushed onto a step from both sides, it stalls."""
+        recent = self._times[-1] - self._times[max(len(self._times) - _STEPS_BETWEEN_CHECKS, 0)]
         stalled = recent < 0.02 * self._times[-1] and self._on_switch(x)
         self._stalls = self._stalls + 1 if stalled else 0
         return self.attractor("switch") if self._stalls >= 12 else None
@@ -187,12 +189,12 @@ class _Watch:
             self._compatibility.equations.switching(x, switch_reach(self._compatibility, x))
         )
 
-    def _circling(self) -> Attractor | None:
-        """Compare the swing in the last three quarters of the time so far."""
+    def _oscillating(self) -> Attractor | None:
+        """Compare the amplitudes in the last three quarters of the time so far."""
         if len(self._times) < max(150, 1.3 * self._judged):
             return None
         self._judged = len(self._times)
-        period, species = self._rhythm()
+        period, species = self._period()
         if period is None:
             return None
         marks = [*(self._since(part) for part in (0.25, 0.5, 0.75)), len(self._times)]
@@ -209,15 +211,15 @@ class _Watch:
             return self.attractor("oscillates", centre, species=species, period=period)
         return None
 
-    def _rhythm(self) -> tuple[float | None, tuple[int, ...]]:
-        """The period over the last half of the time, and the species that swing, widest first."""
+    def _period(self) -> tuple[float | None, tuple[int, ...]]:
+        """The period over the last half of the time, and the species that oscillate, widest first."""
         first = self._since(0.5)
         times, states = np.array(self._times[first:]), np.array(self._states[first:])
         low, high = states.min(axis=0), states.max(axis=0)
-        swing = (high - low) / (high + 1e-6)
+        amplitude = (high - low) / (high + 1e-6)
         rises = (states[:-1] < (low + high) / 2) & (states[1:] >= (low + high) / 2)
-        turns = rises.sum(axis=0) * (swing > 1e-3)
-        species = [k for k in np.lexsort((-swing, turns < 3)).tolist() if turns[k] >= 2]
+        turns = rises.sum(axis=0) * (amplitude > 1e-3)
+        species = [k for k in np.lexsort((-amplitude, turns < 3)).tolist() if turns[k] >= 2]
         if not species or turns[species[0]] < 3:
             return None, ()
         widest, steps = species[0], np.flatnonzero(rises[:, species[0]])
@@ -245,15 +247,16 @@ class _Watch:
         endless = self._times[-1] > 1e-2 * LONGEST_TIME
         return tuple(k for k in order if growth[k] > (1.001 if endless else 1.3))
 
-    def give_up(self) -> Attractor:
+    def classify_unfinished(self, *, cut_short: bool = False) -> Attractor:
+        """The best judgement once the integrator has stopped, or has been `cut_short`."""
         x = np.maximum(self._states[-1], 0.0)
         if self._on_switch(x):
             return self.attractor("switch")
-        period, species = self._rhythm() if len(self._times) > 2 else (None, ())
+        period, species = self._period() if len(self._times) > 2 else (None, ())
         growing = self._growing()
         huge = x.max() > 1e6 * max(self._states[0].max(), 1.0)
         if growing and (huge or period is not None or self._times[-1] > 1e-2 * LONGEST_TIME):
-            return self.attractor("runaway", species=growing)
+            return self.attractor("runaway", species=growing, sure=not cut_short or bool(period))
         if period is None:
             decades = [self._states[self._since(part)] for part in (1e-2, 1e-1, 1.0)]
             rising = (np.diff(np.log(np.maximum(decades, 1e-9)), axis=0) > 0.05).all(axis=0)
@@ -261,7 +264,7 @@ class _Watch:
                 return self.attractor(
                     "runaway", species=tuple(np.flatnonzero(rising).tolist()), sure=False
                 )
-            return self._resting(x, 0.3) or self.attractor("lost")
+            return self._converged_singular(x, 0.3) or self.attractor("lost")
         centre = self._find_centre()
         if centre is not None and centre.character == "stable":
             return self.attractor("settles", centre, sure=False)

@@ -57,7 +57,7 @@ def resume(
         )
     counts, arrived = _track(compatibility, branch)
     point = FixedPoint(compatibility, counts) if arrived else None
-    if point is not None and (point.character != "unstable" or _spirals(point)):
+    if point is not None and (point.character not in ("unstable", "marginal") or _spirals(point)):
         period = 2 * np.pi / abs(point.leading.imag) if _spirals(point) else None
         return SteadyStateSearch(point, obstacles.at_point(point), [point], period=period)
     found = _flow_from(circuit, compatibility, counts)

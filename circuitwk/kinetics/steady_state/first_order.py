@@ -1,10 +1,15 @@
 """What first-order reactions prove about a circuit, with no integration."""
 
+from collections.abc import Sequence
+from fractions import Fraction
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, Equations
 from circuitwk.kinetics.equations.structure import Flags
+
+_LARGEST_EXACT = 30
 
 
 def is_first_order(equations: Equations) -> bool:
@@ -34,6 +39,30 @@ def multiplying_species(compatibility: CompatibilityClass) -> tuple[int, ...]:
         if np.linalg.eigvals(block).real.max() > 1e-9 * size:
             found += free[members].tolist()
     return tuple(sorted(found))
+
+
+def is_surely_bounded(compatibility: CompatibilityClass, species: Sequence[int]) -> bool:
+    """Whether these species only seem to grow, because rounding hides a slow removal.
+
+    For a first-order network that is decided in exact arithmetic.
+    """
+    equations, kinetics = compatibility.equations, compatibility.equations.kinetics
+    if len(species) > _LARGEST_EXACT or not is_first_order(equations):
+        return False
+    place = {k: position for position, k in enumerate(species)}
+    matrix = [[Fraction(0)] * len(place) for _ in place]
+    terms = equations.terms(equations.rate_derivatives(np.ones(kinetics.size)))
+    for row, column, term in zip(kinetics.term_row, kinetics.term_column, terms, strict=True):
+        if row in place and column in place:
+            matrix[place[row]][place[column]] -= Fraction(term)
+    # -G of a stable first-order network is an M-matrix, whose pivots are all positive.
+    for k, pivots in enumerate(matrix):
+        if pivots[k] <= 0:
+            return False
+        for lower in matrix[k + 1 :]:
+            factor = lower[k] / pivots[k]
+            lower[:] = [entry - factor * pivot for entry, pivot in zip(lower, pivots, strict=True)]
+    return True
 
 
 def _first_order(equations: Equations) -> Flags:

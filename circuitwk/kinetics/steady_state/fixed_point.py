@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import CompatibilityClass
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, sums
 from circuitwk.linalg.lyapunov import Lyapunov
 from circuitwk.support.frozen import Floats, Integers
 
@@ -28,14 +28,19 @@ class FixedPoint:
         self.counts = counts
         self.rates = equations.rates(counts)
         self.rate_derivatives = equations.rate_derivatives(counts)
+        kinetics = equations.kinetics
         if not np.isfinite(self.rate_derivatives.sum()):
-            # A species that can never appear may have any derivative, except in its own growth.
-            kinetics = equations.kinetics
-            idle = ~compatibility.reachable[kinetics.derivative_species] & ~np.isfinite(
-                self.rate_derivatives
-            )
-            idle[kinetics.term_derivative[self._own_terms]] = False
+            # An absent species does not fluctuate, so its derivatives matter only to its return.
+            absent, unreachable = counts == 0, ~compatibility.reachable
+            returns = absent[kinetics.term_row] & ~unreachable[kinetics.term_column]
+            idle = absent[kinetics.derivative_species] & ~np.isfinite(self.rate_derivatives)
+            idle[kinetics.term_derivative[self._own_terms | returns]] = False
             self.rate_derivatives[idle] = 0.0
+        if (self.rates < 0).any():
+            # A law such as x (1 - x/K) is zero at x = K, whatever rounding leaves.
+            terms = np.abs(self.rate_derivatives * counts[kinetics.derivative_species])
+            sizes = sums(kinetics.derivative_reaction, terms, kinetics.reactions)
+            self.rates[(self.rates < 0) & (self.rates > -CANCELLED * sizes)] = 0.0
         self.terms = equations.terms(self.rate_derivatives)
         self.response = equations.matrix(self.terms)
         # Growth and removal that are both first order balance exactly, whatever rounding leaves.
@@ -207,6 +212,12 @@ class FixedPoint:
         vector = vectors[:, values.real.argmax()]
         largest = np.round(np.abs(vector) / np.abs(vector).max(), 6).argmax()
         return axes.expand((vector / vector[largest]).real) - axes.expand(np.zeros(len(vector)))
+
+    @property
+    def decades(self) -> float:
+        """How many powers of ten lie between the slowest and the fastest first-order rate."""
+        own = np.abs(self.terms[self._own_terms & (self.terms != 0)])
+        return float(np.log10(own.max() / own.min())) if len(own) else 0.0
 
     def same_as(self, counts: Floats) -> bool:
         return bool((np.abs(self.counts - counts) <= 1e-5 * (self.counts + counts) + 1e-30).all())

@@ -9,6 +9,7 @@ import numpy as np
 from circuitwk.kinetics.equations.rate_equations import CompatibilityClass
 from circuitwk.kinetics.steady_state.attractor import Attractor, switch_reach
 from circuitwk.kinetics.steady_state.end_products import end_products
+from circuitwk.kinetics.steady_state.first_order import is_surely_bounded
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.clock import recurs
@@ -47,7 +48,7 @@ def rate_of(network: Network, position: int) -> str:
     return f"rate of '{reaction_name(reaction)}'{line}"
 
 
-def _named(network: Network, species: Iterable[int]) -> tuple[str, ...]:
+def named(network: Network, species: Iterable[int]) -> tuple[str, ...]:
     return tuple(network.names[k] for k in species if k < len(network.visible))
 
 
@@ -80,7 +81,7 @@ def at_point(point: FixedPoint) -> Obstacle | None:
         reaction, species = point.kink
         return _kink(network, reaction, species, point.counts[species])
     if len(point.invaders):
-        names = _named(network, point.invaders)
+        names = named(network, point.invaders)
         return Obstacle(
             "unstable",
             f"The steady state is unstable: nothing makes {listed(names)} from this start, but a "
@@ -96,6 +97,8 @@ def at_point(point: FixedPoint) -> Obstacle | None:
             "Use `simulate` or `solve`.",
             names,
         )
+    if point.character == "marginal" and point.decades > 11 and (point.rates > 0).all():
+        return _lost_in_rounding(names)
     if point.character == "marginal":
         return Obstacle(
             "marginal",
@@ -125,7 +128,7 @@ def _involved(point: FixedPoint) -> tuple[str, ...]:
     if not np.isfinite(point.eigenvalues).all():
         return network.visible
     mode = np.abs(point.leading_mode())
-    return _named(network, np.flatnonzero(mode > 1e-3 * mode.max())) or network.visible
+    return named(network, np.flatnonzero(mode > 1e-3 * mode.max())) or network.visible
 
 
 def on_the_way(
@@ -133,7 +136,7 @@ def on_the_way(
 ) -> Obstacle:
     """Why the rate equations do not settle."""
     network, equations = circuit._network, compatibility.equations
-    names = _named(network, sorted(attractor.species))
+    names = named(network, sorted(attractor.species))
     if attractor.outcome == "oscillates" and attractor.period:
         unit = f" {circuit.time_unit}" if circuit.time_unit else ""
         return Obstacle(
@@ -143,27 +146,34 @@ def on_the_way(
             f"{unit}. The linear theory needs a stable steady state; use `simulate`.",
             names,
         )
-    if attractor.outcome == "runaway":
+    rates = equations.rates(attractor.last)
+    if attractor.outcome == "runaway" and is_surely_bounded(compatibility, attractor.species):
+        return _lost_in_rounding(names)
+    # A negative rate does not fire here, so it may be what fails to hold a species back.
+    kinetics = equations.kinetics
+    sources = kinetics.move_reaction[np.isin(kinetics.move_species, attractor.species)]
+    if attractor.outcome == "runaway" and not (rates[sources] < 0).any():
         remedy = "Add a removal that can keep up, or follow the growth with `simulate --until`."
-        ends = _named(network, end_products(network))
+        if network.events:
+            remedy = "Events may hold that back, but only in a time course: use `simulate --until`."
+        ends = named(network, end_products(network))
         if set(names) <= set(ends) and len(ends) < len(network.visible):
             remedy = "Follow the growth with `simulate --until`."
             if circuit.target or circuit.mediator:
                 remedy += (
                     " To analyse the other species, choose the target and any mediator among them."
                 )
-        return Obstacle(
-            "runaway",
-            f"There is no steady state: {listed(names)} {'grow' if len(names) > 1 else 'grows'} "
-            f"without limit. {remedy}",
-            names,
-        )
+        growth = f"{listed(names)} {'grow' if len(names) > 1 else 'grows'}"
+        if attractor.sure:
+            summary = f"There is no steady state: {growth} without limit."
+        else:
+            summary = f"No steady state was found: {growth} for as long as the search went on."
+        return Obstacle("runaway", f"{summary} {remedy}", names)
     if attractor.outcome == "switch":
         reaction, species = equations.switching(
             attractor.last, switch_reach(compatibility, attractor.last)
         )[0]
         return _kink(network, reaction, species, round(attractor.last[species], 5))
-    rates = equations.rates(attractor.last)
     faulty = ~np.isfinite(rates) | (rates < 0)
     if attractor.outcome == "lost" and not faulty.any():
         drift = equations.flows(rates)[0]
@@ -185,13 +195,23 @@ def on_the_way(
     )
 
 
+def _lost_in_rounding(names: tuple[str, ...]) -> Obstacle:
+    return Obstacle(
+        "marginal",
+        f"The rates span so many decades that whatever pulls {listed(names)} back, if anything "
+        "does, is lost in the rounding of the fastest. Slow the fastest reactions, or write their "
+        "equilibrium as a rate law.",
+        names,
+    )
+
+
 def _kink(network: Network, reaction: int, species: int, count: float) -> Obstacle:
     name = network.names[species]
     return Obstacle(
         "not_differentiable",
         f"The {rate_of(network, reaction)} has no derivative at {name} = {significant(count, 4)}, "
         f"where the circuit settles, so there is no linearisation. {_EXACT}",
-        _named(network, [species]),
+        named(network, [species]),
     )
 
 

@@ -16,7 +16,7 @@ _MOST_STEPS = 6000
 
 
 def orbit(circuit: Circuit, period: float) -> tuple[Floats, Floats]:
-    """Times, and a row of counts for each.
+    """Times, and a row of counts for each. They end early if the integrator fails.
 
     The rates get a nudge during the first period. It breaks any symmetry of the start, which
     could balance on the steady state.
@@ -35,6 +35,8 @@ def orbit(circuit: Circuit, period: float) -> tuple[Floats, Floats]:
         while solver.status == "running" and len(times) < _MOST_STEPS:
             checkpoint()
             solver.step()
+            if solver.status == "failed" or not np.isfinite(solver.y).all():
+                break
             times.append(solver.t)
             states.append(solver.y)
     return np.array(times), np.array(states)

@@ -14,7 +14,7 @@ from circuitwk.kinetics.steady_state.obstacles import Obstacle
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import InputError
 from circuitwk.support.frozen import Floats
-from circuitwk.support.words import counted
+from circuitwk.support.words import counted, listed
 
 _MOST_SADDLES_PASSED = 4
 _WORK = 3.5e6
@@ -44,7 +44,8 @@ def find_steady_states(
     attractor, passed = _past_saddles(compatibility, start)
     found = SteadyStateSearch(attractor.point, extent=attractor.extent, period=attractor.period)
     if attractor.outcome == "settles" and attractor.point is not None:
-        found.obstacle = obstacles.at_point(attractor.point)
+        found.point = _without_dying_species(attractor.point, found.warnings)
+        found.obstacle = obstacles.at_point(found.point)
     else:
         found.obstacle = obstacles.on_the_way(circuit, compatibility, attractor)
     if passed and attractor.outcome == "settles" and start is compatibility.start:
@@ -57,9 +58,8 @@ def find_steady_states(
             "The rate equations were still swinging around the stable steady state when the "
             "integration stopped. They may keep oscillating."
         )
-    known = ([attractor.point] if attractor.point else []) + [
-        p for p in passed if p is not attractor.point
-    ]
+    known = [found.point] if found.point else []
+    known += [p for p in passed if p is not attractor.point]
     stuck = attractor.outcome in ("lost", "switch", "exhausts") or not (
         attractor.sure or attractor.point
     )
@@ -99,6 +99,23 @@ def _past_saddles(
     return attractor, passed
 
 
+def _without_dying_species(point: FixedPoint, warnings: list[str]) -> FixedPoint:
+    """Species that die out more slowly than exponentially leave the rest a stable state."""
+    if point.character != "marginal" or not point.rates[point.rates > 0].size:
+        return point
+    present = point.counts > 0
+    rest = FixedPoint(CompatibilityClass(point.equations, point.counts, present), point.counts)
+    if not rest.stable or len(rest.moving) != len(point.moving):
+        return point
+    network = point.equations.kinetics.network
+    lost = np.flatnonzero(point.compatibility.reachable & ~present)
+    warnings.append(
+        f"{listed(obstacles.named(network, lost))} {'die' if len(lost) > 1 else 'dies'} out, more "
+        "slowly than exponentially. The analysis leaves out any last molecules that stay for good."
+    )
+    return rest
+
+
 def _fall_back(
     found: SteadyStateSearch, compatibility: CompatibilityClass, attractor: Attractor
 ) -> None:
@@ -106,6 +123,9 @@ def _fall_back(
     stable = [
         p for p in found.states if p.character == "stable" and p.compatibility is compatibility
     ]
+    if attractor.outcome == "runaway":  # It may yet stop, but not at a state that it has passed.
+        growing = list(attractor.species)
+        stable = [p for p in stable if (p.counts >= attractor.last)[growing].all()]
     if len(stable) == 1 and found.obstacle is not None:
         found.warnings.append(
             "The rate equations could not be followed all the way from the start, so the analysis "

@@ -76,13 +76,14 @@ def assemble(
         comparison = Comparison(None, attempt.reason)
         if attempt.faulted or demanded or study.linear is not None:
             warnings.append(f"No exact check was made. {attempt.reason}")
+    restless = study.obstacle is not None and study.obstacle.kind != "marginal"
     return Analysis(
         _circuit=circuit,
         seed=exact.seed if exact else None,
         warnings=tuple(dict.fromkeys(warnings)),
         verdict=verdict(study, exact),
         **findings_of(study),
-        accumulating=growth_rates(circuit, study.steady_state),
+        accumulating=growth_rates(circuit, None if restless else study.steady_state),
         symbolic_response=formulas,
         exact=exact,
         comparison=comparison,

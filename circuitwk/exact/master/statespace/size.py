@@ -7,7 +7,7 @@ import numpy as np
 
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.master.statespace.chain import Chain
-from circuitwk.exact.master.statespace.mode_search import pushes_outward, scout
+from circuitwk.exact.master.statespace.mode_search import find_modes, pushes_outward
 from circuitwk.exact.master.statespace.region import ellipsoid
 from circuitwk.model.conservation import conservation_laws
 from circuitwk.support.errors import LimitError
@@ -53,10 +53,10 @@ def first_guess(chain: Chain, hints: Hints, tolerance: float) -> Guess:
     start = np.array(chain.circuit._initial, float)
     peaks, runaway = hints.stable_states, None
     if not peaks and len(chain.drifts):
-        findings = scout(chain)
-        peaks, runaway = findings.peaks, findings.runaway
+        modes = find_modes(chain)
+        peaks, runaway = modes.peaks, modes.runaway
     elif peaks and pushes_outward(chain, peaks[0]):
-        runaway = scout(chain).runaway
+        runaway = find_modes(chain).runaway
     places = [np.maximum(peak, 0) for peak in peaks] or [start]
     covariances = [np.diag(place + 0.1) for place in places]
     for position, covariance in enumerate(hints.covariances):
