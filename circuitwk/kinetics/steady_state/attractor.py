@@ -212,7 +212,7 @@ class _Monitor:
         return None
 
     def _period(self) -> tuple[float | None, tuple[int, ...]]:
-        """The period over the last half of the time, and the species that oscillate, widest first."""
+        """The period in the last half of the time, and the oscillating species, widest first."""
         first = self._since(0.5)
         times, states = np.array(self._times[first:]), np.array(self._states[first:])
         low, high = states.min(axis=0), states.max(axis=0)

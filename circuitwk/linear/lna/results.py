@@ -218,8 +218,10 @@ class LinearNoise(Frozen):
     @property
     def covariance(self) -> CovarianceMatrix:
         """The matrix in the order of the circuit's species. It takes names too: `["m"]["p"]`."""
-        shown = len(self.variance)
-        matrix = self._fluctuations.full_covariance()[:shown, :shown]
+        index = self._fluctuations.network.index  # An end product that was set aside has NaN.
+        places = [index.get(name, -1) for name in self.variance]
+        matrix = np.pad(self._fluctuations.full_covariance(), (0, 1), constant_values=np.nan)
+        matrix = matrix[np.ix_(places, places)]
         return CovarianceMatrix.of(matrix, list(self.variance))
 
     def of(self, name: str) -> Moments:
@@ -285,5 +287,5 @@ class LinearNoise(Frozen):
                 f"Expected one name, of a species or a `let`, and got {name!r}.",
                 remedy='For a pair, use cross_covariance("a", "b", lag).',
             )
-        known = name in self.variance or name in self.outputs
+        known = self.variance.get(name, self.outputs.get(name)) is not None
         return name if known else self._fluctuations.network.resolve(name)
