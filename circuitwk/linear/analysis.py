@@ -16,6 +16,7 @@ from circuitwk.kinetics.steady_state.search import (
 )
 from circuitwk.linear.control import signed_graph
 from circuitwk.linear.control.wiener_filter import describe_filter
+from circuitwk.linear.cycle_analysis import calibrate_cycle, locate_cycle, study_cycle
 from circuitwk.linear.lna import validity
 from circuitwk.linear.lna.decomposition import Share, ranked_shares
 from circuitwk.linear.lna.delays import delay_effect, judge_stability
@@ -31,7 +32,8 @@ from circuitwk.linear.results import (
     SteadyState,
 )
 from circuitwk.model.circuit import Circuit
-from circuitwk.support.errors import LimitError, NoAnswerError
+from circuitwk.model.features import Backend
+from circuitwk.support.errors import InputError, LimitError, NoAnswerError
 from circuitwk.support.frozen import Floats
 from circuitwk.support.progress import report
 
@@ -45,6 +47,14 @@ _TOO_LONG = Obstacle(
     "The covariance could not be computed accurately: a fixed delay is too long beside the fastest "
     "reactions that it acts on. Write it in steps, as in 'after T, steps 20', or use `simulate`.",
 )
+
+
+BACKEND = Backend(
+    "The linear theory",
+    ("burst", "noise term", "delay in steps", "fixed delay", "cell cycle"),
+    ("event", "rate that depends on time"),
+)
+"""A rate that still reads the time is an obstacle. With a cell cycle, see `CYCLE_BACKEND` too."""
 
 
 @np.errstate(all="ignore")
@@ -61,6 +71,14 @@ def study(
     A study that is not `thorough` leaves out the search for other states, the other mediators,
     the diagnosis and the sensitivities. Odd dynamics give an `obstacle`, never an error.
     """
+    BACKEND.require(circuit._network)
+    if circuit._network.cycle:
+        if state is not None:
+            raise InputError(
+                "A circuit with a cell cycle has no steady states to choose from.",
+                remedy="Leave the choice out. The declared counts decide where it settles.",
+            )
+        return study_cycle(circuit, thorough)
     target, mediator = circuit.target, circuit.mediator
     if thorough:
         report("Finding steady states")
@@ -123,6 +141,8 @@ def study(
 @np.errstate(all="ignore")
 def locate(circuit: Circuit) -> SolverHints:
     """Where the rate equations go, as hints for an exact solver. There may be none."""
+    if circuit._network.cycle:
+        return locate_cycle(circuit)
     try:
         region = compatibility_class(circuit)
     except LimitError:
@@ -137,6 +157,8 @@ def calibrate(circuit: Circuit) -> Circuit:
     """Give each `strength` noise source its mean, from the production at the steady state."""
     if circuit._calibrated:
         return circuit
+    if circuit._network.cycle:
+        return calibrate_cycle(circuit)
     region = compatibility_class(circuit)
     found = find_steady_states(circuit, region, searching=False, start=region.start)
     if found.point is None or found.point.character == "bad_rate":

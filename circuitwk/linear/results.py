@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from circuitwk.kinetics.steady_state.obstacles import Obstacle
 from circuitwk.linear.control.results import Filter, Regulation
-from circuitwk.linear.lna.results import DelayEffect, LinearNoise
+from circuitwk.linear.lna.results import CycleProfile, DelayEffect, LinearNoise
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.graph import Feedback
 from circuitwk.support.frozen import Floats, Frozen
@@ -49,7 +49,7 @@ class SolverHints(Frozen):
     """Calibrated, if there is a steady state to calibrate it by."""
     obstacle: Obstacle | None = None
     stable_states: tuple[Floats, ...] = ()
-    """The analysed one comes first."""
+    """The analysed one comes first. With a cell cycle, it is the state of a newborn cell."""
     covariances: tuple[Floats, ...] = ()
     relaxation_time: float | None = None
     """The slowest one at the first stable state, or the period of an oscillation."""
@@ -80,6 +80,8 @@ class LinearFindings(Frozen):
     """None if nothing regulates the target."""
     delay: DelayEffect | None = None
     """None without delays, and in a sweep."""
+    cycle: CycleProfile | None = None
+    """With a cell cycle, the means and spreads at each phase. `linear` then has the averages."""
     graph: Feedback = field(default_factory=Feedback)
     sensitivities: tuple[Sensitivity, ...] = ()
     """Ranked by the size of their effect on the Fano factor."""
@@ -101,9 +103,9 @@ class LinearStudy(LinearFindings):
     warnings: tuple[str, ...]
 
     _landscape: SolverHints
-    """Without its covariances, which are made on request."""
-    _fluctuations: tuple[Fluctuations, ...]
-    _branch: Branch | None
+    """Without the covariances of `_fluctuations`, which are made on request."""
+    _fluctuations: tuple[Fluctuations, ...] = ()
+    _branch: Branch | None = None
 
     @property
     def circuit(self) -> Circuit:
@@ -113,4 +115,4 @@ class LinearStudy(LinearFindings):
     @property
     def landscape(self) -> SolverHints:
         covariances = tuple(each.full_covariance() for each in self._fluctuations)
-        return SolverHints(**{**vars(self._landscape), "covariances": covariances})
+        return replace(self._landscape, covariances=covariances or self._landscape.covariances)

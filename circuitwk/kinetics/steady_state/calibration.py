@@ -28,9 +28,13 @@ def source_means(
 
 
 def calibrated_at(circuit: Circuit, point: FixedPoint) -> Circuit:
+    return calibrated_by(circuit, point.equations, point.rates)
+
+
+def calibrated_by(circuit: Circuit, equations: Equations, rates: Floats) -> Circuit:
     """A source on a species that is not being made has no effect, and keeps its placeholder."""
     network = circuit._network
-    means = source_means(point.equations, point.rates, circuit._values)
+    means = source_means(equations, rates, circuit._values)
     values, initial = dict(circuit._values), list(circuit._initial)
     for source in network.noise:
         if 0 < means.get(source.name, 0.0) < np.inf:

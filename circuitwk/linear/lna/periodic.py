@@ -29,7 +29,7 @@ _TRACE = 1e-7
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
-class NoPeriodicState(Exception):  # noqa: N818
+class NoPeriodicState(Exception):
     def __init__(self, obstacle: Obstacle) -> None:
         self.obstacle = obstacle
 
