@@ -17,7 +17,6 @@ from circuitwk.linear.lna.results import LinearNoise, Moments
 from circuitwk.linear.lna.sensitivities import ranked, rounded
 from circuitwk.linear.results import LinearStudy, Sensitivity, SolverHints
 from circuitwk.model.circuit import Circuit
-from circuitwk.model.expression import uses_time
 from circuitwk.model.features import Backend
 from circuitwk.support.errors import CircuitwkError, LimitError, NoAnswerError
 from circuitwk.support.frozen import Floats
@@ -46,8 +45,8 @@ def _orbit(circuit: Circuit, near: Orbit | None = None) -> tuple[Circuit, Orbit]
             f"of delays included, and this circuit has {len(network.species):,}.",
             remedy="Shorten the circuit, or use `simulate`.",
         )
-    if any(uses_time(reaction.rate) for reaction in network.reactions):
-        raise NoPeriodicState(obstacles.time_dependent(circuit))
+    if obstacle := obstacles.time_dependent(network):
+        raise NoPeriodicState(obstacle)
     start = calibration.at_source_means(circuit, near.birth if near else declared_start(circuit)[0])
     guess = near.monodromy if near and circuit._calibrated else None
     orbit = Orbit(network, circuit._values, start, guess)
