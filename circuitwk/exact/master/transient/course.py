@@ -149,8 +149,7 @@ class Course:
         faulty = step.escaped * (projection.faults >= 0)
         self._faulty += faulty.sum()
         if self._faulty > 0.01 * self.tolerance:
-            worst = np.argmax(faulty)
-            raise self.chain.bad_rate(int(projection.faults[worst]), projection.exits[worst])
+            raise projection.bad_rate(int(np.argmax(faulty)))
         if self._timed:
             met = np.maximum(self.probability, step.probability)
             projection.rates.check(met, 0.01 * self.tolerance)

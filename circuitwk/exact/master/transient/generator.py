@@ -7,7 +7,7 @@ import numpy as np
 
 from circuitwk.exact.cache import load_kernels
 from circuitwk.exact.master.statespace.space import Space
-from circuitwk.support.frozen import Floats, Integers
+from circuitwk.support.frozen import Floats
 
 
 class Generator:
@@ -63,10 +63,10 @@ class Generator:
         """Multiplications."""
         return self.size * (self.lower + 1) * (self.upper + 1)
 
-    def spread(self, probability: Floats, places: Integers | None = None) -> Floats:
-        """A vector with these entries for the real states, or at these places."""
+    def spread(self, probability: Floats | float) -> Floats:
+        """A vector with these entries for the real states."""
         vector = np.zeros(self.size + 1)
-        vector[self.real if places is None else places] = probability
+        vector[self.real] = probability
         return vector
 
     def derivative(self, rates: Floats, vector: Floats) -> Floats:

@@ -17,6 +17,7 @@ from circuitwk.exact.master.transient.events import Events
 from circuitwk.exact.master.transient.generator import Generator
 from circuitwk.exact.master.transient.rates import Rates, RateTable, timed_rates
 from circuitwk.model.circuit import Circuit
+from circuitwk.support.errors import NoAnswerError
 from circuitwk.support.frozen import Floats, Integers
 
 
@@ -53,6 +54,10 @@ class Projection:
         self.faults = np.where(targets < 0, -1, space.faults[targets])
         self.timed = bool(circuit._network.derived(timed_rates))
 
+    def bad_rate(self, exit_: int) -> NoAnswerError:
+        """The error for an exit that leads to a state with an impossible rate."""
+        return self.space.chain.bad_rate(int(self.faults[exit_]), self.exits[exit_])
+
     @cached_property
     def leaving(self) -> Floats:
         """The total rate out of each real state, if the rates are constant."""
@@ -68,7 +73,7 @@ class Projection:
     @cached_property
     def rates(self) -> Rates:
         values = self.space.chain.values
-        return Rates(self.table, values, self.table.constant(values)[0])
+        return Rates(self.table, values, self.table.constant(values))
 
     @cached_property
     def generator(self) -> Generator:

@@ -70,7 +70,7 @@ def _possible(rate: Expr) -> Expr:
     return ONE
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     """The slots of one reaction or burst: one for each distinct set of the counts that it reads."""
 
     reaction: int
@@ -89,7 +89,7 @@ class RateTable:
         """`circuit` has the true rates, where the space was explored `without_clock`."""
         self._circuit, self.states = circuit, space.states[space.real]
         network, chain = circuit._network, space.chain
-        self.size, self._parts = 0, list[_Part]()
+        self.size, self._parts = 0, list[Part]()
         self.slots = np.empty(len(space.moves), np.uint32)
         """That of each edge."""
         rows, real = reaction_table(network).rows, self.states
@@ -109,31 +109,23 @@ class RateTable:
         for phase, (position, burst) in enumerate(bursts, 1):
             sizes = chain.steps[slice(*chain.first_move[phase : phase + 2]), burst.species]
             self._add(position, *_burst_chance(burst, sizes), len(sizes))
-        self._constant = [part for part in self._parts if not uses_time(part.rate)]
-        self._timed = [part for part in self._parts if uses_time(part.rate)]
+        self.constant_parts = [part for part in self._parts if not uses_time(part.rate)]
+        self.timed_parts = [part for part in self._parts if uses_time(part.rate)]
         self.is_timed = np.zeros(self.size, bool)
-        for part in self._timed:
+        for part in self.timed_parts:
             self.is_timed[part.slots] = True
 
     def _add(self, reaction: int, rate: Expr, counts: Mapping[str, Any], size: int) -> None:
         columns = {name: column[:, None].astype(float) for name, column in counts.items()}
-        self._parts.append(_Part(reaction, rate, columns, slice(self.size, self.size + size)))
+        self._parts.append(Part(reaction, rate, columns, slice(self.size, self.size + size)))
         self.size += size
 
-    def constant(self, values: Mapping[str, Any], sets: int = 1) -> Floats:
-        """The rates that do not read the time, and 0 for the rest, as (sets, slots, 1).
-
-        To get several sets at once, give parameters values of the shape (sets, 1, 1).
-        """
-        table = np.zeros((sets, self.size, 1))
-        for part in self._constant:
-            table[:, part.slots] = evaluate(part.rate, values, part.counts)
+    def constant(self, values: Mapping[str, float]) -> Floats:
+        """A column with the rates that do not read the time, and 0 for the rest."""
+        table = np.zeros((self.size, 1))
+        for part in self.constant_parts:
+            table[part.slots] = evaluate(part.rate, values, part.counts)
         return table
-
-    def fill(self, table: Floats, values: Mapping[str, Any], times: Floats) -> None:
-        """Put the rates that read the time into a table of the shape (..., slots, times)."""
-        for part in self._timed:
-            table[..., part.slots, :] = evaluate(part.rate, values, part.counts, times)
 
     def impossible(self, slot: int, state: np.ndarray, value: float, time: float) -> NoAnswerError:
         part = next(part for part in self._parts if slot < part.slots.stop)
@@ -167,7 +159,7 @@ class Rates:
     """A table's rates at one set of parameters. An impossible rate is noted and taken as zero."""
 
     def __init__(self, table: RateTable, values: Mapping[str, float], constant: Floats) -> None:
-        self.table, self.values, self.timed = table, values, bool(table.is_timed.any())
+        self.table, self.values, self.timed = table, values, bool(table.timed_parts)
         self._faults: dict[int, tuple[float, float]] = {}
         self.constant = self._sound(constant, np.zeros(1))
         self._lasting = dict(self._faults)
@@ -177,7 +169,8 @@ class Rates:
         rates = np.repeat(self.constant, len(times), axis=1)
         if not self.timed:
             return rates
-        self.table.fill(rates, self.values, times)
+        for part in self.table.timed_parts:
+            rates[part.slots] = evaluate(part.rate, self.values, part.counts, times)
         return self._sound(rates, times)
 
     def _sound(self, rates: Floats, times: Floats) -> Floats:
