@@ -23,7 +23,9 @@ def suite_case(outside, number):
     names = [column[:-5] for column in table.dtype.names if column.endswith("-mean")]
     expected = {name: (table[f"{name}-mean"], table[f"{name}-sd"]) for name in names}
     second, third = (cw.load(f"{stem}-sbml-{level}.xml") for level in ("l2v4", "l3v1"))
-    assert second.text.partition("\n\n")[2] == third.text.partition("\n\n")[2]
+    # Only Level 3 can say that a trigger which holds at the start fires. Here none does hold.
+    waiting = second.text.replace(", waits:", ":")
+    assert waiting.partition("\n\n")[2] == third.text.partition("\n\n")[2]
     return third, table["time"], expected
 
 

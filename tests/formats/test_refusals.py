@@ -17,6 +17,7 @@ BIRTH_DEATH = "B: => X; k; D: X => ; g*X; k = 10; g = 1; X = 0\n"
         ("R: 0 = z - X; var z", [], "algebraic rule 'R'"),
         ("J: => X; delay(X, 1)", [], "reaction 'J' uses a delay"),
         ("E: at 2 after X > 1: X = 0", [], "event 'E' has a delay"),
+        ("E: at X > 1: X = 0, g = 2", [('variable="g"', 'variable="X"')], "'E' sets 'X' twice"),
         ("J: => X; normal(5, 1)", [], "reaction 'J'.*'distrib'"),
         ("J: => Y; rateOf(X)", [], "reaction 'J' uses rateOf"),
         ("J: => X; factorial(X)", [], "reaction 'J' uses 'factorial'"),

@@ -38,20 +38,20 @@ class Document:
         # The text is decoded already, whatever encoding it declares.
         text = _DECLARATION.sub(r'<?xml version="1.0" encoding="UTF-8"?>\1', text)
         self._lines = [] if find else text.split("\n")
-        survey = _Survey(self, text)
-        self._read(text, survey, notes)
-        if survey.tags["submodel"]:
+        scan = _Scan(self, text)
+        self._read(text, scan, notes)
+        if scan.tags["submodel"]:
             text, self._lines = native.flatten_submodels(text, file), []
             notes.add("The submodels were flattened into one model, with prefixed names.")
-            self._read(text, _Survey(self, text), notes)
+            self._read(text, _Scan(self, text), notes)
         if self._document.getLevel() == 1 and not self._document.setLevelAndVersion(2, 4, False):
             raise InputError(f"'{file}' is Level 1 SBML that cannot be upgraded.", None, _RESAVE)
         self.model = self._document.getModel()
 
-    def _read(self, text: str, survey: "_Survey", notes: Notes) -> None:
-        self._check_packages(survey.packages, notes)
+    def _read(self, text: str, scan: "_Scan", notes: Notes) -> None:
+        self._check_packages(scan.packages, notes)
         self._document = libsbml.readSBMLFromString(text)
-        self._check_errors(survey, notes)
+        self._check_errors(scan, notes)
 
     def line(self, number: int) -> Location | None:
         if not 1 <= number <= len(self._lines):
@@ -73,7 +73,7 @@ class Document:
             if package != "comp":
                 notes.add("What these SBML packages add to the model is left out: {}.", package)
 
-    def _check_errors(self, survey: "_Survey", notes: Notes) -> None:
+    def _check_errors(self, scan: "_Scan", notes: Notes) -> None:
         document = self._document
         errors = [document.getError(k) for k in range(document.getNumErrors())]
         errors = [error for error in errors if error.isError() or error.isFatal()]
@@ -87,15 +87,15 @@ class Document:
         if document.getModel() is None:
             raise InputError(f"'{self.file}' holds no SBML model.", None, _RESAVE)
         if errors:
-            self._check_nothing_skipped(survey)
+            self._check_nothing_skipped(scan)
         notes.add(
             "These SBML validation errors were forgiven, as they do not touch the kinetics: {}.",
             *(f"{error.getErrorId()} ({error.getShortMessage().rstrip('.')})" for error in errors),
         )
 
-    def _check_nothing_skipped(self, survey: "_Survey") -> None:
-        kept = _Survey(self, libsbml.writeSBMLToString(self._document)).core
-        for tag in survey.core - kept:
+    def _check_nothing_skipped(self, scan: "_Scan") -> None:
+        kept = _Scan(self, libsbml.writeSBMLToString(self._document)).core
+        for tag in scan.core - kept:
             if not tag.startswith("listOf") and tag not in ("annotation", "notes"):
                 raise InputError(
                     f"A <{tag}> in '{self.file}' is not where or what SBML expects, "
@@ -122,7 +122,7 @@ class _Open:
     """The kind of number that it must hold, if any."""
 
 
-class _Survey:
+class _Scan:
     """One pass over the XML, before libSBML sees it, which stops at anything past a limit."""
 
     def __init__(self, document: Document, text: str) -> None:

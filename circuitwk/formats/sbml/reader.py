@@ -17,8 +17,8 @@ from circuitwk.formats.translate.source import (
     Process,
     Quantity,
     Source,
+    SourceEvent,
     Substance,
-    Trigger,
 )
 from circuitwk.model.expression import ONE, ZERO, Expr, Number, Param
 from circuitwk.support.errors import InputError, Problem
@@ -295,9 +295,12 @@ class _Reader:
             )
         if not event.isSetTrigger():
             raise self._error(event, f"The {owner} has no trigger.", "Give it one, or delete it.")
+        assigned = Counter(each.getVariable() for each in event.getListOfEventAssignments())
+        for sid in (sid for sid, uses in assigned.items() if uses > 1):
+            raise self._error(event, f"The {owner} sets '{sid}' twice.", "Keep one assignment.")
         trigger, priority = event.getTrigger(), event.getPriority()
         self.source.triggers.append(
-            Trigger(
+            SourceEvent(
                 name=name,
                 condition=self._math(trigger, f"the trigger of {owner}"),
                 assignments=[

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from circuitwk.formats.notes import Notes
 from circuitwk.formats.translate.quantities import Quantities
 from circuitwk.formats.translate.scaling import Scale
-from circuitwk.formats.translate.source import Source, Trigger
+from circuitwk.formats.translate.source import Source, SourceEvent
 from circuitwk.model.expression import (
     ZERO,
     Call,
@@ -34,7 +34,7 @@ class _Moment(NamedTuple):
     """Whether it holds only after that time."""
 
 
-class Events:
+class EventStatements:
     def __init__(self, source: Source, quantities: Quantities, scale: Scale, notes: Notes) -> None:
         self._source, self._quantities, self._scale, self._notes = source, quantities, scale, notes
         self._substances = source.substances
@@ -54,7 +54,7 @@ class Events:
         )
         """Whether no event can tell `time > 5` from `time >= 5`."""
 
-    def statements(self) -> Iterator[tuple[Trigger, str]]:
+    def statements(self) -> Iterator[tuple[SourceEvent, str]]:
         self._warn_of_open_order()
         ranked = any(trigger.priority is not None for trigger in self._triggers)
         for position, trigger in enumerate(self._triggers):
@@ -63,7 +63,7 @@ class Events:
                 priority = ZERO  # With one priority, conditions are read after every event.
             yield from ((trigger, line) for line in self._lines(trigger, priority))
 
-    def _lines(self, trigger: Trigger, priority: Expr | None) -> Iterator[str]:
+    def _lines(self, trigger: SourceEvent, priority: Expr | None) -> Iterator[str]:
         kind, condition, waits = self._head(trigger)
         values = dict(trigger.assignments)
         snapshot = trigger.reads_early and self._disturbed(trigger, values.values())
@@ -91,7 +91,7 @@ class Events:
         )
         yield format_event(event)
 
-    def _head(self, trigger: Trigger) -> tuple[Literal["at", "when"], Expr, bool]:
+    def _head(self, trigger: SourceEvent) -> tuple[Literal["at", "when"], Expr, bool]:
         """The keyword, what follows it, and whether a condition that holds at the start waits."""
         moment, waits = self._moments[trigger.name], not trigger.fires_at_start
         if moment and moment.strict:
@@ -109,7 +109,7 @@ class Events:
 
     def _warn_of_open_order(self) -> None:
         """Events without priorities that surely fire together, and whose order shows."""
-        groups: dict[object, list[Trigger]] = {}
+        groups: dict[object, list[SourceEvent]] = {}
         for trigger in self._triggers:
             moment = self._moments[trigger.name]
             groups.setdefault(moment[1:] if moment else trigger.condition, []).append(trigger)
@@ -125,18 +125,18 @@ class Events:
                         trigger.name,
                     )
 
-    def _meets(self, trigger: Trigger) -> bool:
+    def _meets(self, trigger: SourceEvent) -> bool:
         """Whether another event sets anything that this one sets or reads."""
         formulas = [trigger.condition, *(value for _, value in trigger.assignments)]
         formulas += map(Param, _written(trigger))
         return self._disturbed(trigger, formulas) or self._chained
 
-    def _disturbed(self, trigger: Trigger, formulas: Iterable[Expr]) -> bool:
+    def _disturbed(self, trigger: SourceEvent, formulas: Iterable[Expr]) -> bool:
         """Whether another event can change these formulas."""
         own = _written(trigger)
         return any(self._writers[name] > (name in own) for name in self._read(formulas))
 
-    def _may_be_resized(self, trigger: Trigger) -> bool:
+    def _may_be_resized(self, trigger: SourceEvent) -> bool:
         """Whether an event of the same moment can resize a concentration that this one sets."""
         species = (self._substances[n] for n in _written(trigger) if n in self._quantities.species)
         sizes = self._read(Param(each.compartment) for each in species if each.concentration)
@@ -182,7 +182,7 @@ class Events:
             expr = self._quantities.formula(expr.name)
         return isinstance(expr, Time)
 
-    def _count(self, name: str, value: Expr, trigger: Trigger) -> Expr:
+    def _count(self, name: str, value: Expr, trigger: SourceEvent) -> Expr:
         """What an event assigns, in molecules if it is to a species."""
         if name not in self._quantities.species:
             return self._scale.convert(value)
@@ -197,5 +197,5 @@ class Events:
         return self._scale.convert(value, self._scale.size(name))
 
 
-def _written(trigger: Trigger) -> set[str]:
+def _written(trigger: SourceEvent) -> set[str]:
     return {name for name, _ in trigger.assignments}

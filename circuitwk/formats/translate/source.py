@@ -90,7 +90,7 @@ class Process:
 
 
 @dataclass(kw_only=True)
-class Trigger:
+class SourceEvent:
     """An SBML event, which fires when its condition turns true."""
 
     name: str
@@ -111,7 +111,7 @@ class Source:
     names: Names
     quantities: dict[str, Quantity] = field(default_factory=dict)
     processes: list[Process] = field(default_factory=list)
-    triggers: list[Trigger] = field(default_factory=list)
+    triggers: list[SourceEvent] = field(default_factory=list)
     seconds: float | None = None
     """In one unit of time, if the model says."""
     extent: float | None = None

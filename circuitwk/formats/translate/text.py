@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from circuitwk.formats.notes import Notes
 from circuitwk.formats.translate import sizes
 from circuitwk.formats.translate.algebra import terms, total
-from circuitwk.formats.translate.events import Events
+from circuitwk.formats.translate.events import EventStatements
 from circuitwk.formats.translate.quantities import Quantities
 from circuitwk.formats.translate.reactions import Reactions
 from circuitwk.formats.translate.rounding import Rounding
@@ -138,7 +138,7 @@ class Translator:
                 is_size = keyword == "param" and isinstance(quantity, Compartment)
                 line = Line(statement, self._remark(quantity, keyword), quantity.location)
                 kinds["size" if is_size else keyword].append(line)
-        events = Events(self.source, quantities, self.scale, self.notes)
+        events = EventStatements(self.source, quantities, self.scale, self.notes)
         volume = self.source.names.fresh("V_total" if "V" in self.source.names else "V")
         return [
             self._headings(volume),
