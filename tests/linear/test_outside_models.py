@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 
 from circuitwk import formats, language, linear
@@ -49,3 +50,44 @@ def test_stable_states_are_found(outside, part, stable):
     study = linear.study(formats.load(model(outside, part)))
     assert study.linear is not None
     assert sum(state.stable for state in study.steady_states) == stable
+
+
+@pytest.mark.parametrize(
+    "part",
+    ["0009", "0010", "0012", "0026", "0027", "0159", "0203", "0318", "0485", "0507", "0864"]
+    + ["Wilkinson", "bistable", "eight_gene", "cascade_events", "phosphorylation", "single_gene"],
+)
+def test_time_courses_match_roadrunner(outside, part):
+    roadrunner, antimony = map(pytest.importorskip, ("roadrunner", "antimony"))
+    (path,) = (p for kind in ("biomodels", "antimony") for p in outside.glob(f"{kind}/*{part}*"))
+    text, circuit = path.read_text(encoding="utf-8"), formats.load(path)
+    if path.suffix == ".ant":
+        antimony.clearPreviousLoads()
+        antimony.loadAntimonyString(text)
+        text = antimony.getSBMLString(antimony.getMainModuleName())
+    if part == "0009":  # In a litre, whole conserved totals are as good as the file's own.
+        circuit = circuit.with_volume("1 L")
+    peer = roadrunner.RoadRunner(text)
+    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-10, 1e-14
+    names = [name for name in peer.model.getFloatingSpeciesIds() if name in circuit.species]
+    theirs = np.array(peer.simulate(0, 100, 11, names)).T
+    course = linear.solve_course(circuit, np.linspace(0, 100, 11))
+    ours = np.array([course.mean[name] for name in names])
+    in_moles = ours.max() > 1e6 * theirs.max()
+    per_amount = (
+        6.02214076 * 10 ** round(np.log10(ours.max() / theirs.max() / 6)) if in_moles else 1
+    )
+    if part == "0009":
+        per_amount = 6.02214076e17 / formats.load(path)._volume
+    assert (np.abs(ours / per_amount - theirs).max(axis=1) <= 1e-5 * theirs.max(axis=1)).all()
+
+
+def test_the_moments_of_stl1(outside):
+    """Every rate is affine in the counts, so these are the master equation's."""
+    path = outside.parent / "stl1.cwk"
+    if not path.exists():
+        pytest.skip("There is no stl1.cwk beside the outside models")
+    course = linear.solve_course(language.load(path), np.array([0.0, 10, 20, 30]), True)
+    assert course.mean["m"] == pytest.approx([0.1841901, 23.502405, 29.209266, 5.367140], rel=2e-6)
+    assert course.sd["m"] == pytest.approx([0.8777485, 15.220379, 15.678458, 9.103903], rel=2e-6)
+    assert course.warnings == ()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from circuitwk.kinetics.steady_state.search import compatibility_class
 from circuitwk.linear.lna.moments import MomentEquations
 from circuitwk.linear.lna.outputs import Outputs, variances_along
 from circuitwk.linear.lna.stepping import Stalled, Stepper
@@ -66,8 +67,11 @@ def require_course(circuit: Circuit) -> None:
 
 
 def declared_start(circuit: Circuit) -> tuple[Floats, Floats]:
-    """The means and the covariance at time 0. Noise sources start in their own distribution."""
-    network, x = circuit._network, np.array(circuit._initial, dtype=float)
+    """The means and the covariance at time 0. Noise sources start in their own distribution.
+
+    As in the search for a steady state, a start keeps its fraction unless its total is conserved.
+    """
+    network, x = circuit._network, compatibility_class(circuit).start.copy()
     variances = np.zeros(len(x))
     for source in network.noise:
         place = network.index[source.name]
