@@ -207,3 +207,44 @@ class TimeCourse(Result):
     def trajectories(self) -> Mapping[str, Floats] | None:
         """If they were asked for, an array of shape (runs, points) for each name."""
         return self._trajectories
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Passage(Result):
+    """The time from the start until a condition first holds.
+
+    Attributes
+    ----------
+    to : str
+        The condition.
+    method : {"cme", "ssa"}
+        The master equation or Gillespie simulation.
+    probability, probability_error : float
+        The chance of ever arriving.
+    mean, sd, mean_error : float
+        Of the time, among the cells that arrive. Errors are standard errors for "ssa", and
+        estimates of the truncation error for "cme".
+    time, survival : ndarray
+        The share of all cells that have not arrived by each time. It falls to 1 - `probability`.
+    converged : bool
+        False if the truncation missed its tolerance, or runs were stopped while they could still
+        arrive. See `warnings`.
+    runs, steps, states : int or None
+        The runs and firings of a simulation, or the states of the master equation.
+    """
+
+    to: str
+    method: Method
+    probability: float
+    probability_error: float
+    mean: float
+    sd: float
+    mean_error: float
+    converged: bool
+    runs: int | None = None
+    steps: int | None = None
+    states: int | None = None
+    time: Floats
+    survival: Floats
+    _arriving: Floats
+    """The same curve among the cells that arrive, which keeps its digits however few they are."""

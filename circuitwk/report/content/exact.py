@@ -1,5 +1,6 @@
 """Reports on the exact solvers' results."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,10 +9,12 @@ from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.model.circuit import Circuit
 from circuitwk.report.content.circuit import time_unit
 from circuitwk.report.document import Document, Section, Table, document, section, table
+from circuitwk.studies.analyze.comparison import extinction, judged
 from circuitwk.support.words import UNDEFINED, counted, short, significant
 
 _TIMES_SHOWN = 11
 _NAMES_SHOWN = 12
+_CORRELATIONS_SHOWN = 6
 _LINE_WIDTH = 76
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -26,7 +29,7 @@ def provenance(result: Stationary) -> str:
     if result.method == "cme":
         return (
             f"Master equation on {counted(result.states or 0, 'state')}. "
-            "Errors estimate the effect of leaving other states out."
+            "Errors are estimates, for the states left out and for the iteration."
         )
     return (
         f"Gillespie simulation: {counted(result.steps or 0, 'firing')} in "
@@ -50,10 +53,45 @@ def moments(result: Stationary) -> Table:
             significant(result.variance[name], 6),
             significant(result.fano[name], 6),
             _error(result.fano_error[name]),
+            significant(result.cv[name], 4),
         )
         for name in roles_first(result.circuit, result.mean)
     )
-    return table(("Species", "Exact mean", "±", "Variance", "Fano", "±"), rows, "lr")
+    return table(("Species", "Exact mean", "±", "Variance", "Fano", "±", "CV"), rows, "lr")
+
+
+def correlations(result: Stationary) -> Table | None:
+    """Between the first few species that vary, if there are at least two."""
+    covariance, circuit = result.covariance, result.circuit
+    names = [name for name in roles_first(circuit, circuit.species) if name in covariance]
+    spread = {
+        name: math.sqrt(covariance[name][name]) for name in names if covariance[name][name] > 0
+    }
+    names = list(spread)[:_CORRELATIONS_SHOWN]
+    rows = (
+        (a, *(f"{round(covariance[a][b] / spread[a] / spread[b], 3) + 0.0:.3f}" for b in names))
+        for a in names
+    )
+    return table(("", *names), rows, "lr") if len(names) > 1 else None
+
+
+def rare_event_sections(result: Stationary) -> list[Section]:
+    """The distribution before extinction and the times between stable states, if there are any."""
+    sections = []
+    if result.surviving:
+        whole = judged(result)
+        about = f"{extinction(result)} These are the cells in which that has not yet happened."
+        sections.append(section("Before extinction (molecules)", about, moments(whole)))
+    if result.switching:
+        unit = f" ({result.circuit.time_unit})" if result.circuit.time_unit else ""
+        rows = (
+            (str(each.origin), str(each.destination), significant(each.mean, 4), each.to)
+            for each in result.switching
+        )
+        header = ("From state", "To", f"Mean time{unit}", "Counted as arrival")
+        more = "By the master equation. `passage` gives the distribution of such a time."
+        sections.append(section("Switching", table(header, rows, "rrrl"), more))
+    return sections
 
 
 def describe_stationary(result: Stationary) -> Document:
@@ -62,6 +100,11 @@ def describe_stationary(result: Stationary) -> Document:
         result.circuit.name,
         provenance(result) + doubt,
         section("Stationary moments (molecules)", moments(result)),
+        *rare_event_sections(result),
+        section(
+            "Correlations" + " before extinction" * bool(result.surviving),
+            correlations(judged(result)),
+        ),
     )
 
 

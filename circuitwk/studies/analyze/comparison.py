@@ -10,7 +10,7 @@ from circuitwk.exact.results import Stationary
 from circuitwk.linear.results import LinearStudy, count_stable
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
-from circuitwk.model.expression import species_in
+from circuitwk.model.expression import Expr, species_in
 from circuitwk.model.graph import changed_by, upstream
 from circuitwk.model.printing import reaction_name
 from circuitwk.studies.analyze.results import Comparison
@@ -22,20 +22,21 @@ _AGREEMENT = 0.01
 """Relative differences below this are not worth a user's attention."""
 _STANDARD_ERRORS = 4.0
 """Wide enough that chance seldom raises an alarm, even among a hundred species."""
-_ROUGH = 0.1
+_ROUGH, _ROUNDING = 0.1, 1e-6
 _UNSEEN = 5e-4
 """A relative error that cannot change three significant digits by much."""
 _NOTICEABLE_BEND = 1e-3
 
 
 class _Gap(NamedTuple):
-    """One quantity by both roads."""
+    """One quantity by both methods."""
 
-    species: str
+    name: str
     quantity: str
     linear: float
     exact: float
     error: float
+    simulated: bool
 
     @property
     def size(self) -> float:
@@ -51,13 +52,26 @@ class _Gap(NamedTuple):
         return f"off by a factor of {significant(high / low, 2)}" if high < 100 * low else "far off"
 
     @property
-    def real(self) -> bool:
+    def relative_error(self) -> float:
+        return self.error / abs(self.exact) if self.exact else 0.0
+
+    @property
+    def bound(self) -> float:
+        """The largest relative difference that the exact value and its error allow."""
+        return self.size + (2 if self.simulated else 1) * self.relative_error
+
+    def beyond(self, least: float) -> bool:
+        """Whether the difference is more than the error explains, and more than this share."""
         beyond_error = abs(self.exact - self.linear) > _STANDARD_ERRORS * self.error + 1e-9
-        return beyond_error and self.size > _AGREEMENT
+        return beyond_error and self.size > least
+
+    def stated(self, source: str, digits: int = 3) -> str:
+        exact = with_error(self.exact, self.error, self.simulated, digits)
+        both = f"{significant(self.linear, digits)} linear, {exact} {source}"
+        return f"the {self.quantity} of {self.name} is {both}"
 
     def __str__(self) -> str:
-        both = f"{significant(self.linear, 3)} linear, {significant(self.exact, 3)} exact"
-        return f"the {self.quantity} of {self.species} is {both}"
+        return self.stated("simulated" if self.simulated else "exact")
 
 
 def judged(exact: Stationary) -> Stationary:
@@ -71,25 +85,28 @@ def quoted(exact: Stationary, name: str) -> str:
     return f"{value} by {SOLVER_NAMES[exact.method]}"
 
 
-def with_error(value: float | None, error: float | None, always: bool = False) -> str:
+def with_error(
+    value: float | None, error: float | None, always: bool = False, digits: int = 3
+) -> str:
     shown = value is not None and error and (always or error > _UNSEEN * abs(value))
-    return significant(value, 3) + (f" ± {significant(error, 2)}" if shown else "")
+    return significant(value, digits) + (f" ± {significant(error, 2)}" if shown else "")
+
+
+def extinction(exact: Stationary) -> str:
+    assert exact.surviving is not None
+    when = "but only after a time too long to compute"
+    if math.isfinite(exact.surviving.lifetime):
+        when = f"after {duration(exact.circuit, exact.surviving.lifetime)} on average"
+    return f"In the end {' or '.join(exact.surviving._lost)} dies out by chance, {when}."
 
 
 def rare_events(study: LinearStudy, exact: Stationary | None) -> str:
     """A sentence on extinction or switching, which the linear theory cannot see. Often empty."""
     if exact is None:
         return ""
-    circuit = study.circuit
     if exact.surviving:
-        lost, lifetime = " or ".join(exact.surviving._lost), exact.surviving.lifetime
-        if not math.isfinite(lifetime):
-            return (
-                f"In the end {lost} dies out by chance, but only after a time too long to compute."
-            )
-        return (
-            f"In the end {lost} dies out by chance, after {duration(circuit, lifetime)} on average."
-        )
+        return extinction(exact)
+    circuit = study.circuit
     states = enumerate(study.steady_states, 1)
     here = next((number for number, state in states if state.analysed), None)
     away = [switch for switch in exact.switching if switch.origin == here]
@@ -114,47 +131,89 @@ def compare(study: LinearStudy, exact: Stationary) -> Comparison:
     solver = SOLVER_NAMES[exact.method]
     if not exact.converged:
         return Comparison(None, f"The result of {solver} did not converge; see the warnings.")
-    if study.linear is None or study.steady_state is None:
+    if study.linear is None:
         return Comparison(None, f"The linear theory does not apply, but {solver} does.")
-    target = study.circuit.target
-    fanos, means = [], []
-    for name in (target,) if target else study.circuit.species:
-        linear_fano, exact_fano = study.linear.fano[name], exact.fano[name]
-        if linear_fano is not None and exact_fano is not None:
-            error = exact.fano_error[name] or 0.0
-            fanos.append(_Gap(name, "Fano factor", linear_fano, exact_fano, error))
-        fixed = study.steady_state[name]
-        means.append(_Gap(name, "mean", fixed, exact.mean[name], exact.mean_error[name]))
-    real = [gap for gap in fanos if gap.real] or [gap for gap in means if gap.real]
-    if real:
+    spreads, means = _gaps(study, judged(exact))
+    if not spreads and not means:
+        return Comparison(None, f"{study.circuit.target} has no mean by one of the two methods.")
+    before = " before extinction" if exact.surviving else ""
+    after = f" {extinction(exact)}" if exact.surviving else ""
+    # A sampling error is itself only an estimate, so a simulation gets the benefit of the doubt.
+    least = _ROUNDING if study.linear.is_exact and exact.method == "cme" else _AGREEMENT
+    if real := [g for g in spreads if g.beyond(least)] or [g for g in means if g.beyond(least)]:
         gap = max(real, key=lambda gap: gap.size)
-        cause = _cause(study, exact, gap.species)
-        return Comparison(False, f"The linear theory is {gap.extent}: {gap}. {cause}")
-    gap = max(fanos or means, key=lambda gap: gap.size)
+        if study.linear.is_exact:
+            return Comparison(
+                False,
+                f"Every rate is affine in the counts, so the linear theory is exact, and {solver} "
+                f"is at fault: {gap.stated('by the solver', 7)}. Trust the linear value.",
+            )
+        cause = _cause(study, exact, gap.name)
+        return Comparison(
+            False, f"The linear theory is {gap.extent}{before}: {gap}. {cause}{after}"
+        )
+    gap = max(spreads or means, key=lambda gap: gap.bound)
     if gap.error > _ROUGH * abs(gap.exact) > 0:
-        spread = f"{gap} ± {significant(gap.error, 2)}"
-        return Comparison(None, f"The result of {solver} is too rough to judge by: {spread}.")
-    margin = percent(_AGREEMENT) if gap.size <= _AGREEMENT else "the sampling error"
-    return Comparison(True, f"The linear theory agrees with {solver} to within {margin}: {gap}.")
+        return Comparison(None, f"The result of {solver} is too rough to judge by: {gap}.")
+    margin = f"to within {percent(_AGREEMENT)}"
+    if gap.bound > _AGREEMENT:
+        margin = f"within its {'sampling ' * gap.simulated}error of {percent(gap.relative_error)}"
+        if gap.size > 2 * gap.relative_error:
+            margin = f"to about {percent(gap.size)}"
+    subject = "The linear theory"
+    if study.linear.is_exact:
+        subject += " is exact here, as every rate is affine in the counts. It"
+    return Comparison(True, f"{subject} agrees with {solver}{before} {margin}: {gap}.{after}")
+
+
+def _gaps(study: LinearStudy, exact: Stationary) -> tuple[list[_Gap], list[_Gap]]:
+    """In the Fano factors, or the variance of a `let` name that has none, and in the means."""
+    assert study.linear is not None
+    circuit, simulated = study.circuit, exact.method == "ssa"
+    spreads, means = [], []
+    for name in (circuit.target,) if circuit.target else circuit.species:
+        linear, variance = study.linear.of(name), exact.variance.get(name, math.nan)
+        if linear.mean is None or not math.isfinite(variance):
+            continue
+        if linear.fano is not None and (fano := exact.fano[name]) is not None:
+            error = exact.fano_error[name] or 0.0
+            spreads.append(_Gap(name, "Fano factor", linear.fano, fano, error, simulated))
+        elif linear.variance and name not in circuit.species:
+            # That is the error of a Gaussian sample's variance, given that of its mean.
+            error = math.sqrt(2 * variance) * exact.mean_error[name]
+            spreads.append(_Gap(name, "variance", linear.variance, variance, error, simulated))
+        error = exact.mean_error[name]
+        means.append(_Gap(name, "mean", linear.mean, exact.mean[name], error, simulated))
+    return spreads, means
 
 
 def _cause(study: LinearStudy, exact: Stationary, name: str) -> str:
     assert study.linear is not None
-    assert study.steady_state is not None
-    if count_stable(study.steady_states) > 1:
+    circuit, network = study.circuit, study.circuit._network
+    if count_stable(study.steady_states) > 1 and exact.surviving is None:
         return "It describes one stable state, while the exact process visits the others too."
-    relevant = upstream(study.circuit._network, name)
-    for other, count in study.steady_state.items():
-        if other in relevant and count > 0 and exact.mean[other] < 1e-9 * count:
+    read = species_in(network.quantity(name))
+    relevant = set().union(*(upstream(network, each) for each in read))
+    for other, count in study.linear.mean.items():
+        if other in relevant and count > 0 and judged(exact).mean[other] < 1e-9 * count:
             return f"Sooner or later {other} dies out by chance, which the rate equations miss."
-    state = {**study.steady_state, **study.noise_means}
+    if network.cycle and float(evaluate(network.cycle.cv, circuit._values)) > 0:
+        return "It gives every cell cycle the mean length, while the simulated lengths vary."
+    state = {**study.linear.mean, **study.noise_means}
     spread = {key: math.sqrt(max(value, 0.0)) for key, value in study.linear.variance.items()}
-    bend, reaction, driver = _most_bent_rate(study, state, spread, relevant)
+    curves = [
+        (f"the rate of '{reaction_name(reaction)}'", reaction.rate)
+        for reaction in network.undelayed
+        if not relevant.isdisjoint(changed_by(reaction))
+    ]
+    bend, what, driver = _most_bent(
+        circuit, [*curves, (name, network.quantity(name))], state, spread
+    )
     if bend > _NOTICEABLE_BEND:
         return (
-            f"It takes rates to be straight lines, but {driver} has "
-            f"{significant(state[driver], 3)} ± {significant(spread[driver], 2)} molecules, "
-            f"and over that range the rate of '{reaction}' is curved."
+            f"It takes {'formulas' if what == name else 'rates'} to be straight lines, but {driver} "
+            f"has {significant(state[driver], 3)} ± {significant(spread[driver], 2)} molecules, "
+            f"and over that range {what} is curved."
         )
     return (
         "It neglects products of fluctuations, and that counts are whole numbers which stop at "
@@ -162,21 +221,20 @@ def _cause(study: LinearStudy, exact: Stationary, name: str) -> str:
     )
 
 
-def _most_bent_rate(
-    study: LinearStudy, state: Mapping[str, float], spread: Mapping[str, float], relevant: set[str]
+def _most_bent(
+    circuit: Circuit,
+    curves: list[tuple[str, Expr]],
+    state: Mapping[str, float],
+    spread: Mapping[str, float],
 ) -> tuple[float, str, str]:
-    """The rate that departs most from a line within one standard deviation of one species."""
-    circuit = study.circuit
+    """The one that departs most from a line within one standard deviation of one species."""
     worst = (0.0, "", "")
-    for reaction in circuit._network.reactions:
-        if relevant.isdisjoint(changed_by(reaction)):
-            continue
-        read = {name: state[name] for name in species_in(reaction.rate)}
+    for what, expr in curves:
+        read = {name: state[name] for name in species_in(expr)}
         for name in read:
             step = min(spread.get(name, 0.0), read[name])
             counts = {**read, name: read[name] + np.array([-step, 0.0, step])}
-            low, middle, high = evaluate(reaction.rate, circuit._values, counts, continuous=True)
+            low, middle, high = evaluate(expr, circuit._values, counts, phase=0.5, continuous=True)
             if middle > 0 and math.isfinite(low + middle + high):
-                bend = abs(low + high - 2 * middle) / middle
-                worst = max(worst, (bend, reaction_name(reaction), name))
+                worst = max(worst, (abs(low + high - 2 * middle) / middle, what, name))
     return worst

@@ -4,15 +4,16 @@ The choice rests on estimates and never on a clock, so a seed gives one result o
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from circuitwk.exact import gillespie, master
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.results import Stationary
-from circuitwk.linear.results import LinearStudy
+from circuitwk.linear.results import LinearStudy, count_stable
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies import prepare
+from circuitwk.studies.analyze.switching import switching_times
 from circuitwk.support import progress
 from circuitwk.support.errors import CircuitwkError, LimitError
 from circuitwk.support.executor import SERIAL, Executor
@@ -50,7 +51,10 @@ def attempt(
     distributions: bool = False,
     near: Stationary | None = None,
 ) -> Attempt:
-    """Solve by "cme" or "ssa", or with "auto" by the first of them that is affordable."""
+    """Solve by "cme" or "ssa", or with "auto" by the first of them that is affordable.
+
+    `distributions` asks for what a report shows: histograms, and the times between stable states.
+    """
     if study.obstacle and study.obstacle.kind in ("runaway", "time_dependent"):
         return Attempt(reason="There is no stationary distribution for an exact solver to find.")
     progress.report("Preparing the exact check")
@@ -80,6 +84,8 @@ def attempt(
             continue
         except CircuitwkError as error:
             return Attempt(reason=error.summary, faulted=True)
+        if distributions and solver == "cme" and count_stable(study.steady_states) > 1:
+            result = replace(result, switching=switching_times(study, circuit, hints))
         if result.converged or outcome.result is None:
             outcome = Attempt(result)
         if result.converged:

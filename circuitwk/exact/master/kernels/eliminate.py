@@ -127,7 +127,7 @@ def plan(
 
 @njit(
     "i8(i8[:, ::1], i8, i4[::1], i4[::1], f8[::1], i4[::1], i4[::1], i4[::1],"
-    " u8[::1], u8[::1], f8[::1], f8[::1], f8[::1])",
+    " u8[::1], u8[::1], f8[::1], f8[::1], f8[::1], f8[::1])",
     fastmath={"contract", "reassoc"},
     **_OPTIONS,
 )
@@ -145,9 +145,11 @@ def eliminate(
     front: NDArray,
     stack: NDArray,
     factors: NDArray,
+    onward: NDArray,
 ) -> int:
     """Remove the pivots of each front from `node` on, and return the node at which it paused.
 
+    `factors` gets the rates into each pivot, and `onward`, unless it is empty, where each leads.
     Indices are unsigned, since a test for negative ones would keep the loops from vectorising.
     """
     u = np.uint64
@@ -211,6 +213,8 @@ def eliminate(
                 front[row + i] = leaving = leaving if leaving > 1e-300 else 1e-300
                 for j in range(i + one, size):
                     front[row + j] /= leaving
+                for j in range(i + one, size if onward.size else u(0)):
+                    onward[saved + row + j] = front[row + j]
             else:
                 for j in range(size - pivots):
                     stack[update + j] = front[row + pivots + j]

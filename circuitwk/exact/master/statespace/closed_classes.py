@@ -15,6 +15,11 @@ _NEARBY = 50
 _EASILY_LISTED = 500_000
 
 
+def nearest_state(chain: Chain, counts: Floats) -> Integers:
+    """A state close to these counts, to which the start can lead."""
+    return Walker(chain).approach(chain.start(), counts.round(), np.ones(len(counts)), _LONG)
+
+
 def recurrent_state(chain: Chain, guess: Guess) -> Integers | None:
     """A state near the peak that the circuit always comes back to, or None if that is in doubt.
 

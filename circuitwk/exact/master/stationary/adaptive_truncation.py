@@ -51,6 +51,8 @@ class AdaptiveTruncation:
         self.start = chain.start()
         self.solver = StationarySolver(chain, seconds)
         self._piled_rounds = 0
+        self.transient: tuple[Space, Floats] | None = None
+        """If the start is left for good, the last states and the time spent in each on the way."""
         self.expected, _ = check_size(chain, guess, most)
 
     def solve(self, warm: Guess | None) -> Solved:
@@ -147,6 +149,7 @@ class AdaptiveTruncation:
 
     def _parts(self, space: Space, run: LongRun) -> list[Truncation]:
         """The way to the long run, if it may meet the boundary, and then the long run itself."""
+        self.transient = None if run.occupation is None else (space, run.occupation)
         weights = [weight for weight in (run.occupation, run.weight) if weight is not None]
         parts = [self._assess(space, weight, run) for weight in weights]
         return parts[-1:] if run.strays < 0.01 * self.tolerance else parts

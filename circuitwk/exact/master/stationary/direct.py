@@ -1,5 +1,9 @@
-"""The stationary distribution of an irreducible chain, by eliminating its states."""
+"""Stationary distributions and occupation times, by eliminating states.
 
+SciPy's sparse LU subtracts, which loses every probability below 1e-16 and every time above 1e16.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,21 +79,44 @@ class Elimination:
         self._edges = (sources, targets, graph.rates, latest, earlier)
         fronts = np.diff(nodes[:, kernels.MEMBERS]).astype(float)
         self.multiplications = float(fronts @ np.diff(nodes[:, kernels.FACTORS]))
+        self.entries = int(nodes[-1, kernels.FACTORS])
 
     def solve(self) -> Floats:
         """Probabilities, each with a small relative error however small it is."""
-        kernels, nodes, members = _kernels(), self._nodes, self._members
-        size, largest = len(self._place), self._largest
-        factors = np.empty(nodes[-1, kernels.FACTORS])
-        places = (np.empty(size, np.uint64), np.empty(largest, np.uint64))
+        weight = np.zeros(len(self._place))
+        _kernels().substitute(self._nodes, self._members, self._factors(np.empty(0)), weight)
+        return weight[self._place] / weight.sum()
+
+    def occupation(self) -> Callable[[Floats], Floats]:
+        """For a chain that ends in its one hub, the function that solves -x Q = b on the rest.
+
+        If b is where the chain starts, x is the mean time that it spends in each state.
+        """
+        kernels, place, onward = _kernels(), self._place[:-1], np.empty(self.entries)
+        columns = self._nodes.T[[kernels.FIRST, kernels.END, kernels.MEMBERS, kernels.FACTORS]]
+        factors = self._factors(onward)
+        occupy = load_kernels("circuitwk.exact.master.kernels.occupy").occupy
+
+        def solve(entering: Floats) -> Floats:
+            progress.checkpoint()
+            x = np.zeros(len(place) + 1)
+            x[place] = entering
+            occupy(*columns, self._members, factors, onward, x)
+            return x[place]
+
+        return solve
+
+    def _factors(self, onward: Floats) -> Floats:
+        kernels, nodes, largest = _kernels(), self._nodes, self._largest
+        places = (np.empty(len(self._place), np.uint64), np.empty(largest, np.uint64))
         scratch = (np.empty(largest**2), np.empty(nodes[:, kernels.STACK].max()))
-        node = 1
+        node, factors = 1, np.empty(self.entries)
         while node < len(nodes):
             progress.checkpoint()
-            node = kernels.eliminate(nodes, node, *self._edges, members, *places, *scratch, factors)
-        weight = np.zeros(size)
-        kernels.substitute(nodes, members, factors, weight)
-        return weight[self._place] / weight.sum()
+            node = kernels.eliminate(
+                nodes, node, *self._edges, self._members, *places, *scratch, factors, onward
+            )
+        return factors
 
 
 def _kernels() -> Any:

@@ -35,7 +35,7 @@ def around_seed(space: Space, solver: StationarySolver) -> LongRun | None:
 
     A slanted boundary leaves a few states with no way back. Moves into them are blocked too.
     """
-    labels, closed, leaky = _classes(space)
+    labels, closed, leaky = communicating_classes(space)
     if np.any(closed & ~leaky & (np.arange(len(closed)) != labels[0])):
         return None
     members = labels == labels[0]
@@ -51,7 +51,7 @@ def from_start(space: Space, solver: StationarySolver, negligible: float = 0.0) 
     Blocked moves can make a false trap, so a class that has any is left out if its chance is
     `negligible`.
     """
-    labels, closed, leaky = _classes(space)
+    labels, closed, leaky = communicating_classes(space)
     blocked = np.flatnonzero(space.targets < 0)
     passing = ~closed[labels]
     weight = np.where(passing, 0.0, 1.0)
@@ -81,7 +81,7 @@ def from_start(space: Space, solver: StationarySolver, negligible: float = 0.0) 
 
 def escapes(space: Space, solver: StationarySolver, origin: int, goal: int) -> bool:
     """Whether the passage from one state to another is frequent enough not to underflow."""
-    labels, _, _ = _classes(space)
+    labels, _, _ = communicating_classes(space)
     members = labels == labels[goal]
     members[goal] = False
     if not members[origin]:
@@ -89,7 +89,7 @@ def escapes(space: Space, solver: StationarySolver, origin: int, goal: int) -> b
     return bool(solver.solve(_restrict(space, members, restart=origin))[-1] > UNDERFLOW)
 
 
-def _classes(space: Space) -> tuple[Integers, np.ndarray, np.ndarray]:
+def communicating_classes(space: Space) -> tuple[Integers, np.ndarray, np.ndarray]:
     """Each state's class; and for each class, whether no edge leads to another, or outside."""
     size, outside = len(space.states), space.targets < 0
     targets = np.where(outside, space.sources, space.targets)

@@ -1,12 +1,12 @@
 """The stationary master equation, as a result."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from circuitwk.exact.hints import Hints
-from circuitwk.exact.master.moments import reported, undefined_warnings
+from circuitwk.exact.master.moments import marginal, reported, undefined_warnings
 from circuitwk.exact.master.statespace.chain import MARKOV, REMEDIES, make_chain
 from circuitwk.exact.master.statespace.region import corners
 from circuitwk.exact.master.statespace.rows import distinct, totals
@@ -17,14 +17,23 @@ from circuitwk.exact.master.statespace.size import (
     first_guess,
 )
 from circuitwk.exact.master.stationary.adaptive_truncation import AdaptiveTruncation, Solved
+from circuitwk.exact.master.stationary.extinction import before_extinction
 from circuitwk.exact.master.stationary.truncation import Truncation
-from circuitwk.exact.results import MOST_COVARIANCES, Joint, Marginal, Stationary, by_pair
+from circuitwk.exact.results import (
+    MOST_COVARIANCES,
+    Joint,
+    Stationary,
+    Surviving,
+    by_pair,
+)
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.features import Backend
+from circuitwk.support.errors import LimitError
 from circuitwk.support.frozen import Floats, Integers
 
 BACKEND = Backend("The master equation", MARKOV, ("event",), REMEDIES)
 _ROUNDING = 1e-13
+_USELESS = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +62,33 @@ def solve_stationary(
     chain = make_chain(circuit)
     guess = first_guess(chain, hints, tolerance)
     search = AdaptiveTruncation(chain, guess, tolerance, max_states or MOST_STATES, max_seconds)
-    return _result(circuit, search.solve(_warm_start(circuit, guess, near)), guess, tolerance)
+    result = _result(circuit, search.solve(_warm_start(circuit, guess, near)), guess, tolerance)
+    return _with_survivors(result, search) if result.converged else result
+
+
+def _with_survivors(result: Stationary, search: AdaptiveTruncation) -> Stationary:
+    guess, tolerance = search.guess, search.tolerance
+    if search.transient is None or (not guess.peaks and guess.runaway is not None):
+        return result
+    try:
+        found = before_extinction(*search.transient, guess, search.solver, tolerance, search.most)
+    except LimitError:
+        return result
+    if found is None or not found.error < _USELESS:
+        return result
+    whole = _result(result.circuit, Solved(found.truncation, found.error), guess, tolerance)
+    surviving = Surviving(
+        mean=whole.mean,
+        variance=whole.variance,
+        fano=whole.fano,
+        lifetime=found.lifetime,
+        _lost=found.lost,
+        _whole=whole,
+    )
+    rough = f"The figures before extinction have a relative error of about {found.error:.1g}."
+    return replace(
+        result, surviving=surviving, warnings=result.warnings + (rough,) * (not whole.converged)
+    )
 
 
 def _warm_start(circuit: Circuit, guess: Guess, near: Stationary | None) -> Guess | None:
@@ -102,7 +137,7 @@ def _result(circuit: Circuit, solved: Solved, guess: Guess, tolerance: float) ->
         states=len(found.counts),
         covariance=_covariance(found, rows, circuit.target),
         marginals={
-            name: _marginal(states[:, column], probability)
+            name: marginal(states[:, column], probability)
             for column, name in enumerate(network.visible)
         },
         _joint=_Remembered(
@@ -138,9 +173,3 @@ def _visible(found: Truncation, species: int) -> tuple[Integers, Floats]:
         return states, found.probability
     states, group = distinct(states)
     return states, totals(group, found.probability)
-
-
-def _marginal(counts: Integers, probability: Floats) -> Marginal:
-    lowest = counts.min()
-    summed = totals(counts - lowest, probability)
-    return Marginal(lowest + np.arange(len(summed)), summed)

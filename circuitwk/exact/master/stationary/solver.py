@@ -1,6 +1,7 @@
 """The choice between eliminating states and iterating."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from circuitwk.support.frozen import Floats, Integers
 SHARE_OF_TOLERANCE = 0.3
 """What an iteration may use up. The rest is for the truncation."""
 _ALWAYS_ELIMINATED = 1500
-_WIDEST_CUT = 4000
+_WIDEST_CUT, _MOST_ENTRIES = 4000, 1e8
 # Fixed estimates in seconds, so that what is affordable never depends on the machine.
 _PER_EDGE, _PER_EDGE_IN_A_CYCLE, _PER_MULTIPLICATION = 2e-7, 3e-8, 1.5e-10
+_PER_ENTRY = 2e-9
 _NEGLIGIBLE = 0.3
 _USUAL_CYCLES = 25
 
@@ -73,6 +75,18 @@ class StationarySolver:
         self.error += error
         self._last = graph.points, weight
         return weight
+
+    def occupation(self, graph: Graph, uses: int) -> Callable[[Floats], Floats]:
+        """`Elimination.occupation`, if that is affordable when it is called about so many times."""
+        self._spend(_PER_EDGE * len(graph.rates))
+        plan = Elimination(graph) if narrowest_cut(graph) <= _WIDEST_CUT else None
+        if plan is None or plan.entries > _MOST_ENTRIES:
+            raise LimitError(
+                f"The master equation needs {graph.size:,} states, and too many species vary "
+                "among them for a time to be computed."
+            )
+        self._spend(_PER_MULTIPLICATION * plan.multiplications + _PER_ENTRY * uses * plan.entries)
+        return plan.occupation()
 
     def _spend(self, seconds: float) -> None:
         self._seconds -= seconds
