@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import Equations
+from circuitwk.kinetics.equations.rate_equations import Equations, compatibility_class
 from circuitwk.kinetics.steady_state import calibration
 from circuitwk.kinetics.steady_state.continuation import branch_of, resume
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.kinetics.steady_state.search import (
     SteadyStateSearch,
-    compatibility_class,
     find_steady_states,
     pick,
 )

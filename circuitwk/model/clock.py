@@ -70,8 +70,8 @@ def recurs(expr: Expr) -> bool:
     return any(isinstance(n, Call) and n.op in _RECURRING and uses_time(n) for n in walk(expr))
 
 
-def _timed(network: Network) -> bool:
-    return any(uses_time(reaction.rate) for reaction in network.reactions)
+def _timed(network: Network) -> dict[int, Expr]:
+    return {k: each.rate for k, each in enumerate(network.reactions) if uses_time(each.rate)}
 
 
 @dataclass(frozen=True)
@@ -87,16 +87,18 @@ class _Held:
         )
         if held == timed:
             return circuit
-        if held not in known:
+        key = held, self.time == math.inf
+        if key not in known:
             if len(known) >= _MOST_NETWORKS:
                 known.clear()
-            known[held] = _substituted(network, dict(zip(timed, held, strict=True)))
-        return replace(circuit, _network=known[held])
+            made = _substituted(network, dict(zip(timed, held, strict=True)))
+            known[key] = replace(made, settling=_timed(network)) if key[1] else made
+        return replace(circuit, _network=known[key])
 
 
 def _timed_expressions(
     network: Network,
-) -> tuple[tuple[Expr, ...], dict[tuple[Expr, ...], Network]]:
+) -> tuple[tuple[Expr, ...], dict[object, Network]]:
     """Those that read the time, and a place for the held networks that a sweep's points share."""
     every = [reaction.rate for reaction in network.reactions]
     every += [each.value for each in (*network.outputs, *network.observations)]

@@ -213,6 +213,8 @@ class Network:
     observations: tuple[Observation, ...] = ()
     labels: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     """The reactions that each label names. One in a module or a cascade names every copy."""
+    settling: Mapping[int, Expr] = field(default_factory=dict)
+    """For each reaction whose rate was taken at its limit in time, the rate as it was."""
     accumulating: Mapping[str, Expr] = field(default_factory=dict)
     """End products that were taken out for a stationary question, each with its rate of growth."""
 

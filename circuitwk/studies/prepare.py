@@ -6,6 +6,8 @@ from typing import TypeVar
 
 from circuitwk import linear
 from circuitwk.exact.hints import Hints
+from circuitwk.kinetics.steady_state.inputs import seeded_species
+from circuitwk.kinetics.steady_state.obstacles import left_by_inputs
 from circuitwk.linear.results import SolverHints
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.clock import hold_time
@@ -40,11 +42,13 @@ def for_time_course(circuit: Circuit) -> Circuit:
 
 def for_long_run(found: SolverHints) -> tuple[Circuit, Hints]:
     """The circuit as an exact solver should get it, and what the rate equations know about it."""
-    if found.obstacle and found.obstacle.kind == "runaway":
+    if found.obstacle and found.obstacle.kind in ("runaway", "time_dependent"):
         raise NoAnswerError(found.obstacle.explanation)
     circuit = for_time_course(found.circuit)
     for state in found.stable_states[:1]:
         refuse_macroscopic(circuit, state)
+        if len(seeded := seeded_species(circuit, state)):
+            raise NoAnswerError(left_by_inputs(circuit._network, seeded).explanation)
     return circuit, hints_from(found)
 
 

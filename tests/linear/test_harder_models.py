@@ -14,7 +14,7 @@ MOST_WORK = 6e6
 
 @pytest.fixture
 def analysed(outside, monkeypatch):
-    """A model's analysis, and a function that gives its amounts by libRoadRunner, without events."""
+    """A function that gives a model's analysis, and libRoadRunner's copy of it without events."""
     made, initialise = [], Equations.__init__
     monkeypatch.setattr(Equations, "__init__", lambda e, *a: made.append(e) or initialise(e, *a))
 

@@ -53,6 +53,41 @@ def test_an_input_with_no_limit_is_told_what_to_run(rate, words):
         cw.solve(parse(text))
 
 
+@pytest.mark.parametrize(
+    ("pulse", "state"),
+    [
+        ("1e7 * step(time - 5000) * step(5000.0001 - time)", 600),
+        ("1e5 * step(time - 5000) * step(5000.0001 - time)", 100),
+        ("900 * exp(-(time - 700)^2)", 600),
+        ("900 * exp(-time) * (1 + cos(9 * time))", 600),
+    ],
+)
+def test_a_pulse_decides_the_state_of_a_switch(pulse, state):
+    found = analyze(
+        f"species X = 100; -> X @ 180 + {pulse}; X -> @ 2.7 * X;"
+        "2 X -> 3 X @ mass_action(0.01); 3 X -> 2 X @ mass_action(1e-5)"
+    )
+    assert found.steady_state["X"] == pytest.approx(state)
+
+
+def test_a_pulse_seeds_a_population():
+    text = "species X; -> X @ step(1 - time); X -> 2 X @ X; X -> @ X^2 / 30"
+    assert analyze(text).steady_state["X"] == pytest.approx(30)
+    with pytest.raises(cw.NoAnswerError, match="by chance"):
+        cw.solve(parse(text))
+
+
+def test_what_a_pulse_leaves_for_good_is_not_taken_for_zero():
+    text = "species G, X; -> G @ 5 * step(10 - time); -> X @ 1 + G; X -> @ X"
+    obstacle = analyze(text).obstacle
+    assert (obstacle.kind, obstacle.species) == ("time_dependent", ("G",))
+    with pytest.raises(cw.NoAnswerError, match="by chance"):
+        cw.solve(parse(text))
+    with pytest.raises(cw.NoAnswerError, match="by chance"):
+        cw.solve(parse(text.replace("1 + G", "1")))
+    assert analyze(text.replace("1 + G", "1")).accumulating == {"G": 0}
+
+
 def test_an_end_product_is_set_aside(tmp_path):
     found = analyze(f"{WASTE}; target X", exact="cme", symbolic=True)
     content = pickle.loads(pickle.dumps(found)).to_dict()

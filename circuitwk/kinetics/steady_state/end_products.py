@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import compatibility_class
 from circuitwk.kinetics.equations.structure import MOST_SPECIES
+from circuitwk.kinetics.steady_state.inputs import before_the_limit, whole_history
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import ZERO, Call, Count, Expr, Number, add, mul, species_in
@@ -51,7 +51,7 @@ def growth_rates(circuit: Circuit, counts: Mapping[str, float] | None) -> dict[s
 
 
 def _end_products(network: Network) -> frozenset[int]:
-    table = reaction_table(network)
+    table = reaction_table(before_the_limit(network))
     steps = [step for row in table.rows for step in row.directions.items()]
     found = {species for species, way in steps if way > 0 and table.kinds[species] == "visible"}
     found -= {species for species, way in steps if way < 0} | set(table.partitioned)
@@ -103,12 +103,12 @@ def _unsteady(circuit: Circuit) -> frozenset[str]:
     ends = sorted(end_products(network))
     if not ends:
         return frozenset()
-    laws = compatibility_class(circuit).weights[:, ends]
+    laws = whole_history(circuit).weights[:, ends]
     # A species is determined if some combination of the laws weighs it, and no other end product.
     determined = (np.linalg.pinv(laws, 1e-10) @ laws).diagonal() > 1 - 1e-9
     unsteady = {species for species, tied in zip(ends, determined, strict=True) if not tied}
     # What is made at a rate that reads one of those goes with it.
-    rows = reaction_table(network).rows
+    rows = reaction_table(before_the_limit(network)).rows
     while (
         more := {k for row in rows if unsteady & set(row.reads) for k in row.directions} - unsteady
     ):
@@ -142,6 +142,7 @@ def _without(network: Network, names: frozenset[str]) -> Network:
         return Event("when", ZERO, (), old.location) if _reads(add(*parts), names) else old
 
     reactions = tuple(map(reaction, network.reactions))
+    idle = {k for k, each in enumerate(reactions) if not (each.change or each.bursts)}
     cycle = network.cycle
     return replace(
         network,
@@ -153,9 +154,10 @@ def _without(network: Network, names: frozenset[str]) -> Network:
         events=tuple(map(event, network.events)),
         delays=tuple(replace(each, written=reaction(each.written)) for each in network.delays),
         cycle=cycle and replace(cycle, keep=tuple(n for n in cycle.keep if n not in names)),
-        regulation=tuple(k for k in network.regulation if reactions[k.reaction].rate != ZERO),
+        regulation=tuple(k for k in network.regulation if k.reaction not in idle),
         target=None if _reads(network.quantity(network.target or ""), names) else network.target,
         mediator=None if network.mediator in names else network.mediator,
+        settling={k: rate for k, rate in network.settling.items() if k not in idle},
         accumulating={
             **network.accumulating,
             **{name: _production(network, name) for name in network.visible if name in names},

@@ -66,6 +66,16 @@ def time_dependent(network: Network) -> Obstacle | None:
     )
 
 
+def left_by_inputs(network: Network, species: Iterable[int]) -> Obstacle:
+    names = named(network, species)
+    return Obstacle(
+        "time_dependent",
+        f"The long run of {listed(names)} depends on what happens by chance while the rates still "
+        "change with time. Follow that with `solve --until T` or `simulate --until T`.",
+        names,
+    )
+
+
 def timed_reaction(network: Network) -> int | None:
     return next((k for k, each in enumerate(network.reactions) if uses_time(each.rate)), None)
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, compatibility_class  # noqa: F401
-from circuitwk.kinetics.steady_state import obstacles
+from circuitwk.kinetics.steady_state import inputs, obstacles
 from circuitwk.kinetics.steady_state.attractor import Attractor, follow
+from circuitwk.kinetics.steady_state.first_order import is_first_order
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.kinetics.steady_state.multistart import MOST_STATES, escapes, search
 from circuitwk.kinetics.steady_state.newton import newton
 from circuitwk.kinetics.steady_state.obstacles import Obstacle
+from circuitwk.kinetics.steady_state.uniqueness import has_one_state_at_most
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import InputError
 from circuitwk.support.frozen import Floats
@@ -41,21 +43,30 @@ def find_steady_states(
     """Follow the rate equations from `start`, and if `searching` look for other states too."""
     if obstacle := obstacles.time_dependent(circuit._network):
         return SteadyStateSearch(None, obstacle)
+    declared, notes = start is compatibility.start, []
+    if declared and circuit._network.settling:
+        history = inputs.whole_history(circuit)
+        compatibility = CompatibilityClass(compatibility.equations, start, history.reachable)
+        if len(frozen := inputs.frozen_species(history, compatibility)):
+            return SteadyStateSearch(None, obstacles.left_by_inputs(circuit._network, frozen))
+        start = _after_inputs(circuit, history, compatibility, notes)
     attractor, passed = _past_saddles(compatibility, start)
-    found = SteadyStateSearch(attractor.point, extent=attractor.extent, period=attractor.period)
+    found = SteadyStateSearch(
+        attractor.point, extent=attractor.extent, period=attractor.period, warnings=notes
+    )
     if attractor.outcome == "settles" and attractor.point is not None:
         found.point = _without_dying_species(attractor.point, found.warnings)
         found.obstacle = obstacles.at_point(found.point)
     else:
         found.obstacle = obstacles.on_the_way(circuit, compatibility, attractor)
-    if passed and attractor.outcome == "settles" and start is compatibility.start:
+    if passed and attractor.outcome == "settles" and declared:
         found.warnings.append(
             "The start leads to an unstable steady state, which noise soon leaves. The analysis "
             "is of a state that a small push from there leads to."
         )
     if attractor.outcome == "settles" and not attractor.sure:
         found.warnings.append(
-            "The rate equations were still swinging around the stable steady state when the "
+            "The rate equations were still oscillating around the stable steady state when the "
             "integration stopped. They may keep oscillating."
         )
     known = [found.point] if found.point else []
@@ -71,6 +82,20 @@ def find_steady_states(
         _fall_back(found, compatibility, attractor)
     _mention_others(found)
     return found
+
+
+def _after_inputs(
+    circuit: Circuit, history: CompatibilityClass, limit: CompatibilityClass, warnings: list[str]
+) -> Floats:
+    if is_first_order(limit.equations) or has_one_state_at_most(limit.equations):
+        return limit.start
+    if (counts := inputs.once_settled(circuit, history)) is not None:
+        return counts
+    warnings.append(
+        "The rate equations could not be followed until the inputs settle. The analysis is of the "
+        "state that the start would lead to if they were at their limit all along."
+    )
+    return limit.start
 
 
 def _past_saddles(
