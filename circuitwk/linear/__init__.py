@@ -1,8 +1,8 @@
 """The linear theory: steady states, the G-matrix, noise, and the optimal filter."""
 
 from circuitwk.kinetics.equations.symbolic import symbolic_response
+from circuitwk.kinetics.steady_state.orbit import orbit
 from circuitwk.linear.analysis import calibrate, locate, study
 from circuitwk.linear.course import solve_course
-from circuitwk.linear.lna.delayed_orbit import orbit
 
 __all__ = ["calibrate", "locate", "orbit", "solve_course", "study", "symbolic_response"]
