@@ -9,6 +9,7 @@ gigabytes.
 import math
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -36,6 +37,17 @@ c -> @ c
 """
 THREE_SPECIES_BOX = ((0, 44), (0, 62), (0, 62))
 """As many states as ours, and good to only 2e-8, against our 3e-10."""
+
+BINDING = """
+species m, P, B
+param f = 1
+-> m @ 0.2
+m -> @ 0.2 * m
+m -> m + P @ 0.2 * m
+P <-> B @ f * P, f * B
+P -> @ 0.001 * P
+B -> @ 0.001 * B
+"""
 
 
 def symmetric_lu(matrix: sparse.csc_array, right: np.ndarray) -> np.ndarray:
@@ -104,8 +116,29 @@ def three_species() -> Row:
     )
 
 
+def fast_binding() -> Row:
+    """Our own time with binding 100,000 times as fast. The circuit is first order."""
+    slow, fast = (cw.parse(BINDING).set(f=speed) for speed in (1, 1e5))
+    first = timed(lambda: cw.solve(slow))
+    theirs, ours = (timed(partial(cw.solve, each), 2) for each in (slow, fast))
+    linear, found = cw.analyze(fast, exact="none").linear, ours.value
+    assert linear is not None
+    return Row(
+        "Binding at f = 100,000",
+        "ourselves at f = 1",
+        ours.seconds,
+        theirs.seconds,
+        1 / 3,
+        agrees=found.converged
+        and math.isclose(found.variance["P"], linear.variance["P"], rel_tol=1e-8),
+        compile_seconds=first.seconds - theirs.seconds,
+        peak_megabytes=peak_megabytes(),
+    )
+
+
 def main() -> bool:
     rows = [*(isolated(tetr, volume) for volume in TETR_BOXES), isolated(three_species)]
+    rows.append(isolated(fast_binding))
     return show("Stationary master equation", rows)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from circuitwk.exact.master.adjoint.relevance import upstream
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.expression import Expr, species_in
 from circuitwk.model.network import Network
@@ -14,13 +15,11 @@ def relevant_part(circuit: Circuit, condition: Expr) -> Circuit:
     It must have no feature beyond states and moves. The steps of a delay become plain reactions.
     """
     network, rows = circuit._network, reaction_table(circuit._network).rows
-    kept = {network.index[name] for name in species_in(condition)}
-    while more := {k for row in rows if kept & row.directions.keys() for k in row.reads} - kept:
-        kept |= more
+    names = upstream(network, species_in(condition))
+    kept = {network.index[name] for name in names}
     positions = [k for k, row in enumerate(rows) if kept & row.directions.keys()]
     if len(kept) == len(network.names) or not positions:
         return circuit
-    names = {network.names[species] for species in kept}
     part = Network(
         species=tuple(each for each in network.species if each.name in names),
         reactions=tuple(
