@@ -20,6 +20,7 @@ from circuitwk.model.expression import (
     add,
     call,
     species_in,
+    species_in,
     walk,
 )
 from circuitwk.model.intervals import ANYTHING, NOT_NEGATIVE, Interval, enclose, point
@@ -41,7 +42,7 @@ class Law:
         self.members = shape.members
         self.species = shape.species.T.copy()
         self.constants = shape.constants.T.copy()
-        self.switches = list(_switches(shape.template))
+        self.switches = [each for each in _switches(shape.template) if species_in(each)]
         self.smooth = not self.switches
         self._vanishing: dict[tuple[Signs, Signs], bool] = {}
 
