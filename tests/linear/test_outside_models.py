@@ -54,8 +54,10 @@ def test_stable_states_are_found(outside, part, stable):
 
 @pytest.mark.parametrize(
     "part",
-    ["0009", "0010", "0012", "0026", "0027", "0159", "0203", "0318", "0485", "0507", "0864"]
-    + ["bistable", "eight_gene", "cascade_events", "phosphorylation", "single_gene"],
+    [
+        *("0009", "0010", "0012", "0026", "0027", "0159", "0203", "0318", "0485", "0507", "0864"),
+        *("bistable", "eight_gene", "cascade_events", "phosphorylation", "single_gene"),
+    ],
 )
 def test_time_courses_match_roadrunner(outside, part):
     """Wilkinson's model differs: libRoadRunner runs P (P - 1) backward while P is below 1."""

@@ -20,7 +20,6 @@ from circuitwk.model.expression import (
     add,
     call,
     species_in,
-    species_in,
     walk,
 )
 from circuitwk.model.intervals import ANYTHING, NOT_NEGATIVE, Interval, enclose, point

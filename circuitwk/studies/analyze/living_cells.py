@@ -73,8 +73,9 @@ def cycle_verdict(study: LinearStudy, exact: Stationary | None) -> str:
         name = max(spreads, key=spreads.__getitem__)
         most = " varies most," if len(spreads) > 1 else " varies"
         return (
-            f"Along a lineage, {name}{most} by {percent(spreads[name])} of its mean. Name a target, "
-            "in the file or with --target, to split its noise into reactions, partition and phase."
+            f"Along a lineage, {name}{most} by {percent(spreads[name])} of its mean. Name a "
+            "target, in the file or with --target, to split its noise into reactions, partition "
+            "and phase."
         )
     own = noise.of(target)
     if own.cv is None:
