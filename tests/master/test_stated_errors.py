@@ -1,5 +1,7 @@
 """Stated errors against the truth. In a first-order network the moment equations close."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from mpmath import mp
@@ -48,6 +50,7 @@ def true_moments(shape, rates, burst):
         return np.array(list(mean), float), np.array(list(covariance), float).reshape(3, 3)
 
 
+@cache
 def first_order_network(seed, decades):
     """Random rates, drawn again until the counts are small enough for a quick solution."""
     random, shape = np.random.default_rng(seed), list(SHAPES.values())[seed % 2]
@@ -93,6 +96,22 @@ def test_the_master_equation_with_rates_over_ten_decades(seed, iterated, toleran
     spread = np.sqrt(covariance.diagonal())
     assert np.abs((matrix - covariance) / np.outer(spread, spread)).max() < tolerance
     assert list(found.cv.values()) == pytest.approx(spread / mean, rel=max(tolerance, 1e-6))
+
+
+@pytest.mark.parametrize("precision", [0.05, 0.005])
+@pytest.mark.parametrize("seed", [0, 2, 4, 7, 10, 16, 17, 18, 19, 24, 25, 28])
+def test_simulation_of_those_that_mix_within_a_second(seed, precision):
+    circuit, mean, covariance = first_order_network(seed, decades=10)
+    circuit = circuit.with_roles(target="a")
+    found = cw.simulate(circuit, stationary=True, precision=precision, seed=seed, workers=1)
+    assert found.converged
+    assert_within_errors(found, mean, covariance, errors=4.5)
+
+
+@pytest.mark.parametrize("seed", [1, 5, 6, 8, 9, 11, 12, 13, 14, 15])
+def test_a_simulation_too_short_for_the_slowest_rate_says_so(seed):
+    circuit, _, _ = first_order_network(seed, decades=10)
+    assert not cw.simulate(circuit, stationary=True, steps=1e6, seed=seed, workers=1).converged
 
 
 @pytest.mark.parametrize("speed", [1, 1e3, 1e5, 1e10])

@@ -137,6 +137,8 @@ def _result(
     edge = 4 * len(replicas.setup.program.changes) * replicas.count / max(replicas.firings, 1)
     mean_error = np.where(alike, edge * np.minimum(spread, abs(moments.mean)), mean_error)
     fano_error = np.where(alike, edge * abs(fano), fano_error)
+    # A scarce species that appeared n times may come in pairs once in n, and never be seen to.
+    fano_error = np.maximum(fano_error, abs(fano) * (mean_error / moments.mean) ** 2)
     return Stationary(
         _circuit=circuit,
         seed=seed,
