@@ -15,7 +15,7 @@ from circuitwk.exact.master.statespace.chain import make_chain
 from circuitwk.exact.master.statespace.region import box
 from circuitwk.exact.master.statespace.size import too_large
 from circuitwk.exact.master.statespace.space import Space, explore
-from circuitwk.exact.master.stationary.reducible import _classes as communicating_classes
+from circuitwk.exact.master.stationary.reducible import communicating_classes
 from circuitwk.exact.master.transient.generator import Generator
 from circuitwk.exact.master.transient.rates import Rates, RateTable
 from circuitwk.model.circuit import Circuit
