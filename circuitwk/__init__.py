@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from circuitwk.studies.analyze.analysis import analyze
     from circuitwk.studies.analyze.results import Analysis
     from circuitwk.studies.export import convert, generate
+    from circuitwk.studies.infer.inference import infer
+    from circuitwk.studies.infer.results import Inference
     from circuitwk.studies.listing import Listing, check
     from circuitwk.studies.optimize.optimizing import optimize
     from circuitwk.studies.optimize.results import Optimization
@@ -35,6 +37,7 @@ __all__ = [
     "Analysis",
     "Circuit",
     "CircuitwkError",
+    "Inference",
     "InputError",
     "LimitError",
     "Listing",
@@ -48,6 +51,7 @@ __all__ = [
     "convert",
     "examples",
     "generate",
+    "infer",
     "load",
     "optimize",
     "parse",
@@ -59,6 +63,7 @@ __all__ = [
 _HOMES = {
     "Analysis": "studies.analyze.results",
     "Circuit": "model.circuit",
+    "Inference": "studies.infer.results",
     "Listing": "studies.listing",
     "Optimization": "studies.optimize.results",
     "Stationary": "exact.results",
@@ -69,6 +74,7 @@ _HOMES = {
     "convert": "studies.export",
     "examples": "language",
     "generate": "studies.export",
+    "infer": "studies.infer.inference",
     "load": "formats",
     "optimize": "studies.optimize.optimizing",
     "parse": "language",

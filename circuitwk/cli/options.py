@@ -86,6 +86,17 @@ At = Annotated[
     str | None, _text("--at", "T", "Hold `time` at T. [default: the limit of rates that settle]")
 ]
 Points = Annotated[int | None, count("--points", "Output times from 0 to T. [default: 101]")]
+Data = Annotated[
+    list[str],
+    typer.Argument(metavar="DATA...", help="Tables: CSV, TSV or Excel.", show_default=False),
+]
+Cell = Annotated[
+    list[str] | None,
+    _text("--cell", "COLUMN", "The column that names each trace's cell. May be repeated."),
+]
+Where = Annotated[
+    list[str] | None, _text("--where", "COLUMN=VALUE", "Use only such rows. May be repeated.")
+]
 
 
 def assignments(flag: str, texts: Iterable[str] | None, example: str) -> dict[str, str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.studies.analyze.results import Analysis
+from circuitwk.studies.infer.results import Inference
 from circuitwk.studies.listing import Listing
 from circuitwk.studies.optimize.results import Optimization
 from circuitwk.studies.sweep.results import Sweep
@@ -68,3 +69,10 @@ def optimization(result: Optimization) -> Columns:
     }
     values = {"start": _numbers(result.start.at, names), "best": _numbers(result.best, names)}
     return {"parameter": names, **values, **limits}
+
+
+def inference(result: Inference) -> Columns:
+    names = [result.target, result.mediator]
+    raw = {key: getattr(result.raw, key) for key in ("mean", "cv_pooled", "cv_within_cells")}
+    maps = {**raw, "cv": result.cv, "measurement_cv": result.measurement_cv}
+    return {"name": names} | {key: _numbers(values, names) for key, values in maps.items()}

@@ -44,14 +44,17 @@ KINDS = {
         "content.exact:describe_course", "plots.course:plot", "frames:course", _DATA
     ),
     "Sweep": Kind(
-        "content.design:describe_sweep",
+        "content.sweep:describe_sweep",
         "plots.sweep:plot",
         "frames:sweep",
         {".csv": "saving:write_sweep"},
     ),
     "Optimization": Kind(
-        "content.design:describe_optimization", "plots.optimization:plot", "frames:optimization"
+        "content.optimization:describe_optimization",
+        "plots.optimization:plot",
+        "frames:optimization",
     ),
+    "Inference": Kind("content.inference:describe", "plots.inference:plot", "frames:inference"),
 }
 
 

@@ -1,0 +1,1 @@
+"""System identification: a small linear stochastic system from traces of two channels."""

@@ -1,0 +1,1 @@
+"""`infer`: the distance from the optimum, from traces alone."""
