@@ -26,6 +26,11 @@ def sweep(
         str,
         options.choice("none|cme|ssa|auto", "An exact solver to run at each point too."),
     ] = "none",
+    hold_mean_by: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Set this parameter at each point to keep the mean."),
+    ] = None,
+    at: options.At = None,
     out: Annotated[
         str | None,
         typer.Option(
@@ -49,7 +54,15 @@ def sweep(
     with showing_progress():
         circuit = given.read()
         result = cw.sweep(
-            circuit, grid, exact=exact, out=out, seed=seed, workers=workers, client=scheduler
+            circuit,
+            grid,
+            exact=exact,
+            hold_mean_by=hold_mean_by,
+            at=at,
+            out=out,
+            seed=seed,
+            workers=workers,
+            client=scheduler,
         )
     output.present(result, as_json, plot)
     if out is not None:
@@ -71,7 +84,9 @@ def optimize(
     ] = None,
     goal: Annotated[
         str,
-        options.choice("fano|match", "The least Fano factor, or the gain of the optimal filter."),
+        options.choice(
+            "fano|cv|match", "The least Fano factor or CV, or the optimal filter's gain."
+        ),
     ] = "fano",
     exact: Annotated[
         str,

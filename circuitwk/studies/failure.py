@@ -1,9 +1,13 @@
-"""What may go wrong at one point without ending a sweep or a search."""
+"""What may go wrong at one point without ending a sweep or a search.
+
+Any other exception is a fault of ours, and must not pass for a property of the circuit.
+"""
+
+from numpy.linalg import LinAlgError
 
 from circuitwk.support.errors import CircuitwkError
 
-FAILURES = (CircuitwkError, ArithmeticError, ValueError, MemoryError)
-"""NumPy's and SciPy's errors of linear algebra are kinds of ValueError."""
+FAILURES = (CircuitwkError, LinAlgError, OverflowError, FloatingPointError, MemoryError)
 
 
 def explained(error: BaseException) -> str:

@@ -27,10 +27,10 @@ R = TypeVar("R", bound=Result)
 
 def stationary_circuit(circuit: Circuit, at: float | str | None = None) -> Circuit:
     """With `time` held at `at` or at its limit, and without end products. It survives `set`."""
-    return without_end_products(long_run(circuit, _held_time(circuit, at)))
+    return without_end_products(long_run(circuit, held_time(circuit, at)))
 
 
-def _held_time(circuit: Circuit, at: Any) -> float | None:
+def held_time(circuit: Circuit, at: Any) -> float | None:
     if at is None:
         return None
     time = read_time(circuit, at) if isinstance(at, str) else at

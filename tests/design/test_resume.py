@@ -83,7 +83,7 @@ def test_only_missing_rows_are_simulated_and_with_the_stored_seed(poisson, out, 
 
 def test_a_finished_sweep_computes_nothing(poisson, out, monkeypatch):
     cw.sweep(poisson, GRID, out=out)
-    monkeypatch.delattr(blocks, "_rows")
+    monkeypatch.delattr(blocks, "rows_of")
     commented = cw.parse(f"# Moved down a line.\n{poisson.text}")
     assert "20 came from the output file" in " ".join(
         str(cw.sweep(commented, GRID, out=out)).split()

@@ -11,7 +11,7 @@ from circuitwk.report.content import describe
 from circuitwk.report.plots import ranking, style
 from circuitwk.report.plots.ranking import Bar
 from circuitwk.report.plots.sheet import TALL, Panel, sheet
-from circuitwk.studies.optimize.results import Bounds, Optimization
+from circuitwk.studies.optimize.results import Bounds, Optimization, Point
 from circuitwk.support.words import significant
 
 _MOST_PARAMETERS = 8
@@ -34,14 +34,28 @@ def plot(result: Optimization) -> style.Picture:
         Bar("Start", result.start.fano, style.GREY),
         Bar(f"{found}, {how}", result.fano, colour),
     ]
+    limits = (result.fano_wk, result.fano_lvp) if result._shows_filter else (None, None)
+    if (regulation := result.analysis.regulation) and not result._shows_filter:
+        bars += [
+            Bar("That point, unregulated", regulation.fano_unregulated, style.GREY),
+            Bar("Best regulator at its swing", regulation.fano_best, style.OPTIMUM),
+        ]
     panels = [
-        ranking.scale(result.target, bars, result.fano_wk, result.fano_lvp),
+        ranking.scale(result.target, bars, *limits),
         Panel("Parameters in their ranges", partial(_parameters, result, colour))
         if len(result.bounds) > 1
         else Panel("Points on the way", partial(_profile, result, colour), size=TALL),
         Panel("Progress of the searches", partial(_progress, result, colour)),
     ]
     return sheet(result, describe(result).lead, panels, varied=result.best)
+
+
+def _noise(result: Optimization, point: Point | Optimization) -> float | None:
+    return point.cv if result.goal == "cv" else point.fano
+
+
+def _label(result: Optimization) -> str:
+    return f"{'CV' if result.goal == 'cv' else 'Fano factor'} of {style.plain(result.target, 16)}"
 
 
 def _fraction(bounds: Bounds, value: float | None) -> float:
@@ -74,15 +88,15 @@ def _parameters(result: Optimization, colour: str, axes: Axes) -> None:
 
 
 def _profile(result: Optimization, colour: str, axes: Axes) -> None:
-    """The Fano factor against the one parameter, wherever a search stepped."""
+    """The noise against the one parameter, wherever a search stepped."""
     (bounds,) = result.bounds
     name, start = bounds.name, result.start
     points = [point for search in result.searches for point in search.path]
-    x, y = np.array([(point.at[name], point.fano) for point in points], dtype=float).T
+    x, y = np.array([(point.at[name], _noise(result, point)) for point in points], dtype=float).T
     axes.plot(x, y, "o", color=style.GREY, ms=3.5, label="steps")
     if start.fano is not None and name in start.at:
-        axes.plot(start.at[name], start.fano, **_START)
-    axes.plot(result.best[name], result.fano, c=colour, **_BEST)
+        axes.plot(start.at[name], _noise(result, start) or 0, **_START)
+    axes.plot(result.best[name], _noise(result, result) or 0, c=colour, **_BEST)
     _optimum(result, axes)
     for end in (bounds.low, bounds.high):
         label = "bounds" if end == bounds.low else ""
@@ -90,12 +104,12 @@ def _profile(result: Optimization, colour: str, axes: Axes) -> None:
     if bounds.log and start.at.get(name, 1.0) > 0:
         style.logarithmic(axes.xaxis)
     axes.set_xlabel(style.parameter_label(name, bounds.unit))
-    axes.set_ylabel(f"Fano factor of {style.plain(result.target, 16)}")
+    axes.set_ylabel(_label(result))
     style.legend_below(axes, axes.get_legend_handles_labels()[0])
 
 
 def _optimum(result: Optimization, axes: Axes) -> None:
-    if result.fano_wk is not None:
+    if result.fano_wk is not None and result._shows_filter and result.goal != "cv":
         others = [each.fano_wk or math.nan for search in result.searches for each in search.path]
         fixed = np.allclose(others, result.fano_wk, rtol=1e-3)
         label = "optimum" if fixed else "optimum at the best point"
@@ -106,7 +120,7 @@ def _progress(result: Optimization, colour: str, axes: Axes) -> None:
     match = result.goal == "match"
     every: list[float] = []
     for number, search in enumerate(each for each in result.searches if each.path):
-        scores = (point.mismatch if match else point.fano for point in search.path)
+        scores = (point.mismatch if match else _noise(result, point) for point in search.path)
         values = [max(abs(score), 1e-16) for score in scores if score is not None]
         every += values
         if number == 0:
@@ -120,6 +134,5 @@ def _progress(result: Optimization, colour: str, axes: Axes) -> None:
         style.logarithmic(axes.yaxis)
     style.whole_numbers(axes.xaxis)
     axes.set_xlabel("Improvements so far")
-    fano = f"Fano factor of {style.plain(result.target, 16)}"
-    axes.set_ylabel("|gain / matching gain − 1|" if match else fano)
+    axes.set_ylabel("|gain / matching gain − 1|" if match else _label(result))
     axes.legend()

@@ -10,10 +10,11 @@ from circuitwk.exact.results import Stationary
 from circuitwk.linear.results import LinearStudy
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies import prepare
+from circuitwk.studies.analyze.comparison import judged
 from circuitwk.studies.failure import FAILURES, explained
 from circuitwk.studies.optimize.box import values_at
 from circuitwk.studies.optimize.descent import Precision, Trial
-from circuitwk.studies.optimize.results import Bounds, Point
+from circuitwk.studies.optimize.results import Bounds, Goal, Point
 from circuitwk.studies.sweep.switches import may_switch
 from circuitwk.studies.vary import circuit_at
 from circuitwk.support import progress
@@ -27,12 +28,12 @@ _TINY = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The least Fano factor, under conditions on the mean and the gain if there are any."""
+    """The least Fano factor or CV, under conditions on the mean and the gain if there are any."""
 
     circuit: Circuit
     bounds: tuple[Bounds, ...]
     exact: bool
-    match: bool
+    goal: Goal
     held_mean: float | None = None
     most_states: int | None = None
     """A point whose master equation needs more does not count: a search must solve hundreds."""
@@ -45,15 +46,16 @@ class Problem:
         return Evaluator(self)
 
     def trial(self, point: Point) -> Trial[Point]:
-        """A point as the search sees it: ln(Fano factor), and a residual for each condition."""
+        """As the search sees it: ln(Fano factor) or ln(CV²), and each condition's residual."""
         if point.fano is None:
             return Trial(point, math.inf, reason=point.reason)
         residuals = []
         if self.held_mean is not None and point.mean is not None:
             residuals.append(math.log(point.mean / self.held_mean))
-        if self.match and point.mismatch is not None:
+        if self.goal == "match" and point.mismatch is not None:
             residuals.append(math.asinh(point.mismatch))
-        return Trial(point, math.log(point.fano + _TINY), tuple(residuals))
+        per_molecule = math.log(point.mean) if self.goal == "cv" and point.mean else 0.0
+        return Trial(point, math.log(point.fano + _TINY) - per_molecule, tuple(residuals))
 
 
 class Evaluator:
@@ -105,10 +107,10 @@ class Evaluator:
         assert target is not None
         if solution is None:
             assert study.linear is not None
-            assert study.steady_state is not None
-            fano, mean = study.linear.fano[target], study.steady_state[target]
+            moments = study.linear.of(target)
+            fano, mean = moments.fano, moments.mean or 0.0
         elif solution.converged:
-            fano, mean = solution.fano[target], solution.mean[target]
+            fano, mean = judged(solution).fano[target], judged(solution).mean[target]
         else:
             doubts = solution.warnings[:1]
             raise NoAnswerError(" ".join(("The master equation did not converge.", *doubts)))
@@ -117,7 +119,7 @@ class Evaluator:
         mismatch = None
         if found and found.gain is not None and found.gain_opt:
             mismatch = found.gain / found.gain_opt - 1
-        elif self._problem.match:
+        elif self._problem.goal == "match":
             reasons = found.reasons if found else {}
             why = reasons.get("gain_opt") or reasons.get("gain") or ""
             raise NoAnswerError(f"There is no matching gain. {why}".strip())

@@ -4,19 +4,22 @@ import math
 import numbers
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 
 from circuitwk.exact.master import MOST_STATES
+from circuitwk.exact.results import Stationary
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies import arguments
 from circuitwk.studies.analyze.analysis import analyze
+from circuitwk.studies.analyze.comparison import judged
 from circuitwk.studies.analyze.results import Analysis
+from circuitwk.studies.long_run import stationary_circuit
 from circuitwk.studies.optimize.box import position_of
 from circuitwk.studies.optimize.descent import Outcome, Start, best_first, descend
 from circuitwk.studies.optimize.objective import Evaluator, Problem
-from circuitwk.studies.optimize.results import Bounds, Optimization, Point, Search
+from circuitwk.studies.optimize.results import Bounds, Goal, Optimization, Point, Search
 from circuitwk.studies.optimize.starts import choose_starts, number_of_starts
 from circuitwk.studies.parallel.tasks import Common
 from circuitwk.studies.parallel.workers import for_python
@@ -47,21 +50,49 @@ def optimize(
     workers: int | None = None,
     client: Any = None,
 ) -> Optimization:
-    """Find the values, within bounds, at which the target's Fano factor is least.
+    """Find the values, within bounds, at which the target's noise is least.
 
-    `vary` gives each name its bounds, as (10, 200) or "10:200". A positive range of a decade or
-    more is searched on a logarithmic scale. Points are judged by the linear theory, or with
-    `exact="cme"` by the master equation. Unstable and badly truncated ones never count.
+    Unstable points never count, and nor do those whose master equation is badly truncated.
 
-    The `goal` "match" allows only points where `gain` equals `gain_opt`. `hold_mean` allows only
-    those where the target's mean is as it is now or, if a number is given, equal to that.
+    Parameters
+    ----------
+    circuit : Circuit
+        It must have a target.
+    vary : mapping
+        Each name's bounds, as (10, 200) or "10:200". A positive range of a decade or more is
+        searched on a logarithmic scale.
+    goal : {"fano", "cv", "match"}
+        The least Fano factor, the least CV, or the least Fano factor where `gain` is `gain_opt`.
+    exact : {"none", "cme"}
+        Judge points by the linear theory, or by the master equation.
+    hold_mean : bool or float
+        Allow only points where the target's mean is as it is now, or equal to this number.
+    starts : int, optional
+        The most local searches; 4 by default. The first starts from the circuit's own values.
+    evaluations : int, optional
+        The most points in each search; by default, 300 for each parameter.
+    seed : int, optional
+        Scatters the other starts; 0 by default.
+    workers : int, optional
+        The cores to use; by default, all. The result is the same on any number.
+    client : distributed.Client or str, optional
+        A Dask client, or its scheduler's address.
 
-    There are up to `starts` local searches, of at most `evaluations` points each. The first
-    starts from the circuit's own values, and `seed` (0 by default) scatters the rest. They run on
-    local `workers` or a Dask `client`, with the same result.
+    Returns
+    -------
+    Optimization
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or a varied parameter takes only whole numbers.
+    NoAnswerError
+        If no point that was tried counts.
     """
     circuit = arguments.runnable(circuit)
-    arguments.one_of("goal", goal, ("fano", "match"))
+    if goal == "cv" or hold_mean:
+        circuit = circuit._with_fixed_scale()
+    arguments.one_of("goal", goal, get_args(Goal))
     _check_method(exact)
     bounds = read_bounds(circuit, vary)
     starts = number_of_starts(starts)
@@ -78,13 +109,13 @@ def optimize(
     executor = for_python(workers, client)
 
     progress.report("Choosing where to start")
-    problem = Problem(circuit, bounds, exact == "cme", match=False)
+    problem = Problem(stationary_circuit(circuit), bounds, exact == "cme", goal="fano")
     own = {b.name: value for b in bounds if (value := own_value(circuit, b.name)) is not None}
     evaluate = Evaluator(problem)
     start = replace(evaluate({}), at=own)
     problem = replace(
         problem,
-        match=goal == "match",
+        goal=cast(Goal, goal),
         held_mean=_held_mean(hold_mean, start),
         most_states=min(max(_STATES, _STATES_GROWTH * evaluate.states), MOST_STATES),
     )
@@ -104,7 +135,7 @@ def optimize(
             f"No point that was tried counts. {outcomes[0].best.reason}",
             remedy="A sweep over the same range shows what happens where.",
         )
-    return _result(problem, start, outcomes, seed)
+    return _result(circuit, problem, start, outcomes, seed)
 
 
 def _check_method(exact: str) -> None:
@@ -150,13 +181,14 @@ def _held_mean(hold_mean: Any, start: Point) -> float | None:
 
 
 def _result(
-    problem: Problem, start: Point, outcomes: list[Outcome[Point]], seed: int
+    given: Circuit, problem: Problem, start: Point, outcomes: list[Outcome[Point]], seed: int
 ) -> Optimization:
     winner = outcomes[0]
     best = winner.best.point
     assert best.fano is not None
     assert best.mean is not None
-    circuit = circuit_at(problem.circuit, best.at)
+    assert best.cv is not None
+    circuit = circuit_at(given, best.at)
     assert circuit.target is not None
     analysis = analyze(circuit, exact="cme" if problem.exact else "none", workers=1)
     confirmed = _confirms(analysis, circuit.target, best.fano)
@@ -166,13 +198,18 @@ def _result(
         if best.at[each.name] in (each.low, each.high)
     }
     doubts = [*_doubts(problem, outcomes[0], on_bounds), *analysis.warnings]
+    if problem.goal == "match" and analysis.filter and not analysis.filter.applies:
+        doubts.append(
+            f"The gain that was matched is that from {analysis.filter.mediator} to "
+            f"{circuit.target}, which is not what regulates this circuit. Use --goal fano or cv."
+        )
     if not confirmed:
         doubts.insert(0, "A fresh analysis of the best point does not confirm its Fano factor.")
     return Optimization(
         _circuit=circuit,
         seed=seed,
         warnings=tuple(doubts),
-        goal="match" if problem.match else "fano",
+        goal=problem.goal,
         method="cme" if problem.exact else "linear",
         target=circuit.target,
         bounds=problem.bounds,
@@ -180,6 +217,7 @@ def _result(
         start=start,
         best=best.at,
         fano=best.fano,
+        cv=best.cv,
         mean=best.mean,
         fano_wk=analysis.filter.fano_wk if analysis.filter else None,
         fano_lvp=analysis.filter.fano_lvp if analysis.filter else None,
@@ -199,7 +237,7 @@ def _confirms(analysis: Analysis, target: str, fano: float) -> bool:
     noise = analysis.linear if analysis.comparison is None else analysis.exact
     if noise is None or (analysis.exact is not None and not analysis.exact.converged):
         return False
-    again = noise.fano[target]
+    again = judged(noise).fano[target] if isinstance(noise, Stationary) else noise.of(target).fano
     return again is not None and math.isclose(again, fano, rel_tol=_CONFIRMED, abs_tol=1e-12)
 
 
@@ -212,7 +250,7 @@ def _doubts(
         if problem.held_mean is not None:
             wanted.append(f"a mean of {significant(problem.held_mean)}")
             found.append(f"a mean of {significant(best.mean)}")
-        if problem.match and best.mismatch is not None:
+        if problem.goal == "match" and best.mismatch is not None:
             wanted.append("the matching gain")
             found.append(f"{significant(1 + best.mismatch)} times the matching gain")
         yield (

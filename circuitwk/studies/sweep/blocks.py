@@ -5,6 +5,7 @@ them, rounded. So a sweep resumes from its table alone. And a block can run earl
 anchor, which is checked once the true one is known.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,13 +17,17 @@ from circuitwk.studies.analyze import crosscheck
 from circuitwk.studies.analyze.analysis import assemble
 from circuitwk.studies.analyze.crosscheck import Attempt
 from circuitwk.studies.failure import FAILURES, explained
+from circuitwk.studies.long_run import with_end_products
 from circuitwk.studies.parallel.tasks import Common
+from circuitwk.studies.sweep import holding
 from circuitwk.studies.sweep.branches import follow, rivals_along, started_at, with_other_states
 from circuitwk.studies.sweep.plan import Plan, seed_at
 from circuitwk.studies.sweep.results import Row, Status
 from circuitwk.studies.sweep.switches import may_switch
-from circuitwk.studies.sweep.table import Record, Table, attempt_in, record_of
+from circuitwk.studies.sweep.table import Record, Table, as_stored, attempt_in, record_of
+from circuitwk.studies.vary import circuit_at
 from circuitwk.support import progress
+from circuitwk.support.errors import NoAnswerError
 
 Anchor = Mapping[str, float] | None
 """None where a block starts afresh: first in its line, or after a point with no steady state."""
@@ -57,9 +62,9 @@ def work_out(block: Block) -> Finished:
         seed = seed_at(block.seed or 0, point)
         attempt = crosscheck.attempt(study, plan.exact, seed=seed, near=last)
         last = attempt.result
-        return replace(attempt, result=last and replace(last, marginals={}, _joint=None))
+        return replace(attempt, result=last and as_stored(last))
 
-    for row, attempt in _rows(plan, block.points, block.anchor, solve):
+    for row, attempt in rows_of(plan, block.points, block.anchor, solve):
         finished.records.append(record_of(row, attempt))
         if block.keep_rows:
             finished.rows.append(row)
@@ -72,7 +77,7 @@ def recall(table: Table, points: range) -> list[Row]:
     def stored(study: LinearStudy, point: int) -> Attempt:
         return attempt_in(table.get(point), study.circuit)
 
-    return [row for row, _ in _rows(table.plan, points, anchor_in(table, points.start), stored)]
+    return [row for row, _ in rows_of(table.plan, points, anchor_in(table, points.start), stored)]
 
 
 def anchor_in(table: Table, point: int) -> Anchor:
@@ -125,7 +130,7 @@ def _before(plan: Plan, point: int, anchor: Anchor) -> LinearStudy | None:
     return None
 
 
-def _rows(
+def rows_of(
     plan: Plan, points: range, anchor: Anchor, solve: Callable[[LinearStudy, int], Attempt]
 ) -> Iterator[tuple[Row, Attempt | None]]:
     study = _before(plan, points.start, anchor)
@@ -151,10 +156,22 @@ def _rows(
             attempt = None if plan.exact == "none" else solve(whole, point)
             status, reason = _judge(plan, study, attempt)
             fields = vars(assemble(study, attempt, demanded=True))
-            row = Row(**fields, at=plan.at(point), status=status, reason=reason)
+            row = Row(
+                **fields, at=plan.at(point), held=_held(plan, study), status=status, reason=reason
+            )
+            if row.accumulating:
+                row = with_end_products(row, circuit_at(plan.circuit, {**row.at, **row.held}))
         except FAILURES as error:
             study, attempt, row = None, None, _failed(plan, point, explained(error))
         yield row, attempt
+
+
+def _held(plan: Plan, study: LinearStudy) -> dict[str, float]:
+    if plan.hold_mean_by is None:
+        return {}
+    if not math.isclose(holding.target_mean(study), plan.held_mean, rel_tol=10 * holding.TOLERANCE):
+        raise NoAnswerError("The mean is held at another steady state than the one being followed.")
+    return {plan.hold_mean_by: study.circuit.parameters[plan.hold_mean_by]}
 
 
 def _judge(plan: Plan, study: LinearStudy, attempt: Attempt | None) -> tuple[Status, str | None]:

@@ -1,22 +1,20 @@
-"""A sweep before it runs: its points, their order and seeds, and what identifies it."""
+"""A sweep before it runs: its points, their order and seeds."""
 
-import dataclasses
-import hashlib
 import math
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from circuitwk.model.circuit import Circuit
+from circuitwk.studies.long_run import stationary_circuit
+from circuitwk.studies.sweep.holding import with_mean
 from circuitwk.studies.sweep.results import Axis
 from circuitwk.studies.vary import circuit_at
 from circuitwk.support.errors import CircuitwkError
-from circuitwk.support.version import VERSION
 
 _ENDS_TRIED = 1000
 _SMALL_GRID = 100
@@ -35,6 +33,12 @@ class Plan:
     circuit: Circuit
     axes: tuple[Axis, ...]
     exact: str
+    time: float | None = None
+    """At which the clock is held. None stands for its limit."""
+    hold_mean_by: str | None = None
+    """The parameter that is set at each point so that the target's mean is `held_mean`."""
+    held_mean: float = math.nan
+    _held: dict[int, Circuit] = field(default_factory=dict)
 
     @cached_property
     def along(self) -> Axis:
@@ -61,8 +65,20 @@ class Plan:
             at[axis.name] = float(axis.values[place])
         return dict(reversed(at.items()))
 
+    @cached_property
+    def stationary(self) -> Circuit:
+        """The circuit with its clock held and its end products set aside."""
+        return stationary_circuit(self.circuit, self.time)
+
     def circuit_at(self, point: int) -> Circuit:
-        return circuit_at(self.circuit, self.at(point))
+        if point in self._held:
+            return self._held[point]
+        circuit = circuit_at(self.stationary, self.at(point))
+        if self.hold_mean_by is not None:
+            circuit = with_mean(circuit, self.hold_mean_by, self.held_mean)
+            self._held.clear()
+            self._held[point] = circuit
+        return circuit
 
     def starts_line(self, point: int) -> bool:
         return point % len(self.along.values) == 0
@@ -91,30 +107,16 @@ class Plan:
     @cached_property
     def species(self) -> tuple[str, ...]:
         """Those of any point: the length of a cascade may vary."""
-        longest_first = sorted(self._extremes, key=lambda circuit: -len(circuit.species))
+        longest_first = sorted(self.extremes, key=lambda circuit: -len(circuit.species))
         return tuple(dict.fromkeys(name for each in longest_first for name in each.species))
 
     @cached_property
     def outputs(self) -> tuple[str, ...]:
-        every = (output.name for each in self._extremes for output in each._network.outputs)
+        every = (output.name for each in self.extremes for output in each._network.outputs)
         return tuple(dict.fromkeys(every))
 
     @cached_property
-    def fingerprint(self) -> str:
-        """Changes with whatever changes a result, and not with comments or a file's place."""
-        digest = hashlib.sha256(repr((VERSION, self.exact)).encode())
-        for axis in self.axes:
-            digest.update(repr((axis.name, axis.unit, axis.values.tolist())).encode())
-        for network in dict.fromkeys(circuit._network for circuit in self._extremes):
-            digest.update(repr(_essence(network)).encode())
-        for each in self._extremes:
-            numbers = [float(value) for value in (*each._values.values(), *each._initial)]
-            numbers += each._unrounded.values()
-            digest.update(repr((numbers, each._target, each._mediator)).encode())
-        return f"s{digest.hexdigest()[:12]}"
-
-    @cached_property
-    def _extremes(self) -> tuple[Circuit, ...]:
+    def extremes(self) -> tuple[Circuit, ...]:
         """The valid circuits at the grid's far corners and beside them, or else the given one."""
         circuits = []
         for at in self._corners():
@@ -143,13 +145,3 @@ class Plan:
 def seed_at(seed: int, point: int) -> int:
     """The seed of one point's simulation, which `analyze` takes too."""
     return int(np.random.SeedSequence([seed, point]).generate_state(1)[0])
-
-
-def _essence(value: Any) -> Any:
-    """A part of a network as nested tuples, without its source positions and descriptions."""
-    if isinstance(value, tuple):
-        return tuple(map(_essence, value))
-    if not dataclasses.is_dataclass(value):
-        return value
-    kept = (f.name for f in dataclasses.fields(value) if f.compare and f.name != "description")
-    return type(value).__name__, *(_essence(getattr(value, name)) for name in kept)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -34,6 +34,8 @@ class Row(Analysis):
     """The analysis of one point of a sweep, without sensitivities, curves or distributions."""
 
     at: Mapping[str, float]
+    held: Mapping[str, float] = field(default_factory=dict)
+    """The parameter that holds the mean, if one does, and its value here."""
     status: Status
     """ "jumped" if the branch of steady states has ended since the point before, "unstable" if the
     steady state is not stable, and "failed" if there is no linear or no demanded exact result."""
@@ -43,17 +45,29 @@ class Row(Analysis):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sweep(Result):
-    """A grid of analyses."""
+    """A grid of analyses.
+
+    Attributes
+    ----------
+    axes : tuple of Axis
+        The varied parameters in the order given, each with `name`, `unit`, `values` and `log`.
+    along : str
+        The one with the most values. It changes fastest, and the branch is followed along it.
+    target : str or None
+        The species or `let` name whose noise the headline columns give.
+    exact : {"none", "auto", "cme", "ssa"}
+        The exact solver that was asked for.
+    resumed : int
+        How many rows came from the output file.
+    rows : sequence of Row
+        An `Analysis` for each point, with `at`, `held`, `status` and `reason`.
+    """
 
     axes: tuple[Axis, ...]
-    """In the order given."""
     along: str
-    """The parameter with the most values. It changes fastest, and the branch is followed on it."""
     target: str | None
     exact: str
-    """The exact solver that was asked for: "none", "auto", "cme" or "ssa"."""
     resumed: int
-    """How many rows the output file already held."""
     rows: Sequence[Row]
     _table: Mapping[str, Floats | list[str]]
     """The columns of the CSV file, each in the order of the rows."""
@@ -63,6 +77,21 @@ class Sweep(Result):
         return {**Result.to_dict(replace(self, rows=())), "rows": rows}
 
     @property
+    def _shows_filter(self) -> bool:
+        """Whether the mediator's optimum is the one to compare with, or else the regulation's."""
+        if self.target is None:
+            return False
+        applies = np.asarray(self._table["filter.applies"])
+        regulated = np.isfinite(np.asarray(self._table["regulation.swing"]))
+        return self.circuit.mediator is not None or bool(
+            (applies == 1).any() and (applies[regulated] == 1).all()
+        )
+
+    def _mean_column(self, name: str) -> str:
+        """A dividing cell has no steady state, but an average over its cycle."""
+        return f"linear.mean.{name}" if self.circuit._network.cycle else f"steady_state.{name}"
+
+    @property
     def columns(self) -> tuple[str, ...]:
         """The names that `column` takes, which are those of the CSV file."""
         return tuple(self._table)
@@ -70,8 +99,20 @@ class Sweep(Result):
     def column(self, name: str) -> NDArray[Any]:
         """One quantity over the grid: an array with a dimension for each of `axes`.
 
-        Among the names are "status", "fano", "fano_wk", "gain", "exact_fano" and
-        "steady_state.X". Numbers are floats, with NaN for what is undefined.
+        Parameters
+        ----------
+        name : str
+            One of `columns`, such as "status", "fano", "regulation.fano_best" or "steady_state.X".
+
+        Returns
+        -------
+        numpy.ndarray
+            Text, or floats with NaN for what is undefined.
+
+        Raises
+        ------
+        InputError
+            If there is no such column.
         """
         if name not in self._table:
             remedy = did_you_mean(name, self._table) or "The attribute `columns` lists them."

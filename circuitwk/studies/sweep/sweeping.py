@@ -4,14 +4,17 @@ import os
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, overload
 
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies import arguments
 from circuitwk.studies.analyze import crosscheck
+from circuitwk.studies.long_run import held_time
 from circuitwk.studies.parallel.tasks import Common
 from circuitwk.studies.parallel.workers import for_python
 from circuitwk.studies.sweep import blocks, store
+from circuitwk.studies.sweep.holding import mean_to_hold
 from circuitwk.studies.sweep.plan import Plan
 from circuitwk.studies.sweep.results import Row, Sweep
 from circuitwk.studies.sweep.table import SEPARATOR, Table
@@ -36,6 +39,8 @@ def sweep(
     vary: Mapping[str, Any],
     *,
     exact: str = "none",
+    hold_mean_by: str | None = None,
+    at: float | str | None = None,
     out: str | os.PathLike[str] | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -43,21 +48,54 @@ def sweep(
 ) -> Sweep:
     """Analyse the circuit at every combination of some parameters' values.
 
-    `vary` gives each name a list of values, or text: "0:200:41" for 41 evenly spaced ones, and
-    "1:1000:31:log" for a logarithmic grid. Values are in the declared unit unless they name one.
-    The name "volume" stands for the volume, in fL.
-
     The steady state is followed along the parameter with the most values. A point that fails
-    becomes a row with its reason. `exact` is as for `analyze`.
+    becomes a row with its reason.
 
-    Rows are added to the CSV file `out` as they finish, and the same call resumes from it. One
-    `seed` gives one result, on any number of local `workers` or on a Dask `client`.
+    Parameters
+    ----------
+    circuit : Circuit
+        The circuit to vary.
+    vary : mapping
+        For each name a list of values, or text: "0:200:41" for 41 evenly spaced ones, and
+        "1:1000:31:log" for a logarithmic grid. Values are in the declared unit unless they name
+        one. The name "volume" stands for the volume, in fL.
+    exact : {"none", "auto", "cme", "ssa"}
+        An exact solver to run at each point too, as in `analyze`.
+    hold_mean_by : str, optional
+        A parameter to set at each point so that the target keeps the mean that the linear theory
+        gives it in `circuit`.
+    at : float or str, optional
+        The time at which to hold rates that read the clock.
+    out : path, optional
+        A CSV file to which rows are added as they finish. The same call resumes from it.
+    seed : int, optional
+        One seed gives one result, however the work is spread.
+    workers : int, optional
+        The cores to use; by default, all.
+    client : distributed.Client or str, optional
+        A Dask client, or its scheduler's address.
+
+    Returns
+    -------
+    Sweep
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or `out` holds something else.
+    LimitError
+        If the grid is too large.
     """
     circuit = arguments.runnable(circuit)
+    if hold_mean_by is not None:
+        circuit = circuit._with_fixed_scale()
     arguments.one_of("exact", exact, crosscheck.METHODS)
     seed = None if seed is None else arguments.whole("seed", seed, least=0)
     path = None if out is None else check_output(out, (".csv",))
-    plan = Plan(circuit, read_axes(circuit, vary), exact)
+    plan = Plan(circuit, read_axes(circuit, vary), exact, held_time(circuit, at))
+    if hold_mean_by is not None:
+        mean = mean_to_hold(plan.stationary, hold_mean_by, [axis.name for axis in plan.axes])
+        plan = replace(plan, hold_mean_by=hold_mean_by, held_mean=mean)
     table, executor = Table(plan), for_python(workers, client)
     with ExitStack() as stack:
         file = path and stack.enter_context(store.opened(path, table))
@@ -81,7 +119,7 @@ def sweep(
     return Sweep(
         _circuit=circuit,
         seed=seed,
-        warnings=tuple(_warnings(table)),
+        warnings=(*(file.notes if file else ()), *_warnings(table)),
         axes=plan.axes,
         along=plan.along.name,
         target=circuit.target,

@@ -7,26 +7,26 @@ from itertools import islice, pairwise
 import networkx as nx
 import numpy as np
 
+from circuitwk.kinetics.equations.rate_equations import Equations
 from circuitwk.linear.results import LinearStudy
-from circuitwk.model.evaluate import evaluate
-from circuitwk.model.expression import species_in
-from circuitwk.model.graph import changed_by
+from circuitwk.support.frozen import Floats
 
 _SAMPLES = 200
 _DECADES = 4
-_STEP = 1.01
-_ROUNDING = 1e-12
+_ROUNDING = 1e-10
 _MOST_CYCLES = 100
 
 
 def may_switch(study: LinearStudy) -> bool:
     """False if no loop of influences is positive anywhere, which several steady states need.
 
-    The signs are sampled at states that spread over decades around the steady state.
+    A sign that interval arithmetic leaves open is sampled over decades around the steady state.
     """
     if study.stable is None or study.steady_state is None:
         return True
-    signs = _signs(study, {**study.steady_state, **study.noise_means})
+    known = {**study.steady_state, **study.noise_means}
+    state = np.array([known.get(name, 0.0) for name in study.circuit._network.names])
+    signs = _signs(Equations.of(study.circuit), state)
     cycles = list(islice(nx.simple_cycles(nx.DiGraph(list(signs))), _MOST_CYCLES))
     return len(cycles) == _MOST_CYCLES or any(
         math.prod(signs[edge] for edge in pairwise([*cycle, cycle[0]])) >= 0 for cycle in cycles
@@ -34,23 +34,31 @@ def may_switch(study: LinearStudy) -> bool:
 
 
 @np.errstate(all="ignore")
-def _signs(study: LinearStudy, state: dict[str, float]) -> dict[tuple[str, str], int]:
+def _signs(equations: Equations, state: Floats) -> dict[tuple[int, int], int]:
     """For each (source, target) +1 or -1, or 0 if both occur. A negative self-loop is left out."""
-    circuit = study.circuit
-    factors = 10 ** np.random.default_rng(0).uniform(-_DECADES, _DECADES, (len(state), _SAMPLES))
-    counts = {name: max(state[name], 1) * row for name, row in zip(state, factors, strict=True)}
-    seen: dict[tuple[str, str], set[int]] = defaultdict(set)
-    for reaction in circuit._network.reactions:
-        read = {name: counts[name] for name in species_in(reaction.rate)}
-        rate = evaluate(reaction.rate, circuit._values, read, continuous=True)
-        for source in read:
-            more = {**read, source: _STEP * read[source]}
-            rise = evaluate(reaction.rate, circuit._values, more, continuous=True) - rate
-            slopes = [sign for sign in (1, -1) if np.any(sign * rise > _ROUNDING * np.abs(rate))]
-            for target, direction in changed_by(reaction).items():
-                seen[source, target].update(direction * slope for slope in slopes)
+    kinetics = equations.kinetics
+    rows = [row for law in kinetics.laws for row in law.derivative_signs(equations.constants)]
+    seen = np.concatenate([np.zeros(0), *rows])[None]
+    if np.isnan(seen).any():
+        factors = 10 ** np.random.default_rng(0).uniform(
+            -_DECADES, _DECADES, (_SAMPLES, len(state))
+        )
+        samples = [_elasticities(equations, x) for x in np.maximum(state, 1) * factors]
+        seen = np.where(np.isnan(seen), samples, seen)
+    ways = np.array([seen > _ROUNDING, seen < -_ROUNDING]).any(axis=1)
+    rises, falls = map(equations.terms, np.asarray(ways, dtype=float))
+    signs: dict[tuple[int, int], set[int]] = defaultdict(set)
+    edges = zip(kinetics.term_column.tolist(), kinetics.term_row.tolist(), strict=True)
+    for edge, *terms in zip(edges, np.sign(rises).tolist(), np.sign(-falls).tolist(), strict=True):
+        signs[edge].update(int(term) for term in terms if term)
     return {
-        (source, target): sum(signs)
-        for (source, target), signs in seen.items()
-        if 1 in signs or (signs and source != target)
+        (source, target): sum(found)
+        for (source, target), found in signs.items()
+        if 1 in found or (found and source != target)
     }
+
+
+def _elasticities(equations: Equations, x: Floats) -> Floats:
+    kinetics = equations.kinetics
+    rates = np.abs(equations.rates(x))[kinetics.derivative_reaction]
+    return equations.rate_derivatives(x) * x[kinetics.derivative_species] / rates

@@ -44,15 +44,37 @@ def _quantities(sweep: Sweep) -> Iterator[Quantity]:
             columns = (f"{key}.{name}" for key in ("linear.fano", "exact.fano", "exact.fano_error"))
             yield _noise(name, _pair(*columns))
         for name in held[:_MOST_SPECIES]:
-            yield _mean(name, _pair(f"steady_state.{name}", f"exact.mean.{name}"))
+            yield _mean(name, _pair(sweep._mean_column(name), f"exact.mean.{name}"))
         return
+    noise = _pair("fano", "exact_fano", "exact_fano_error")
+    yield from _filter(sweep, noise) if sweep._shows_filter else _regulation(sweep, noise)
+    for column in (column for column in sweep.columns if column.startswith("held.")):
+        name = column.removeprefix("held.")
+        label = style.parameter_label(name, sweep.circuit.units.get(name, ""))
+        yield Quantity("What holds the mean", label, _pair(column, "")[:1])
+
+
+def _regulation(sweep: Sweep, noise: list[Series]) -> Iterator[Quantity]:
+    target = sweep.target or ""
+    best = Series("regulation.fano_best", "best at that swing", style.OPTIMUM, "--")
+    extras = (
+        Series("regulation.fano_unregulated", "unregulated", style.GREY, "--"),
+        Series("regulation.fano_floor", "floor", style.INK, ":"),
+    )
+    yield _noise(target, [*noise, best], extras)._replace(yardstick=best)
+    yield _mean(target, _pair("mean", "exact_mean"))
+    yield Quantity("Swing", "CV of the regulated rate", _pair("regulation.swing", "")[:1])
+
+
+def _filter(sweep: Sweep, noise: list[Series]) -> Iterator[Quantity]:
+    target = sweep.target or ""
     optimum = Series("fano_wk", "optimum", style.OPTIMUM, "--")
     extras = (
         Series("fano_open_loop", "open loop", style.GREY, "--"),
         Series("fano_lvp", "LVP bound", style.INK, ":"),
     )
-    yield _noise(sweep.target, [*_pair("fano", "exact_fano", "exact_fano_error"), optimum], extras)
-    yield _mean(sweep.target, _pair("mean", "exact_mean"))
+    yield _noise(target, [*noise, optimum], extras)._replace(yardstick=optimum)
+    yield _mean(target, _pair("mean", "exact_mean"))
     gains = (
         Series("gain", "gain", style.LINEAR, "-"),
         Series("gain_opt", "matching gain", style.OPTIMUM, "--"),

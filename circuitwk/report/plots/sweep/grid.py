@@ -44,6 +44,8 @@ class Quantity(NamedTuple):
     """Shown with a single curve, but too much for a family."""
     log_from: float = 30.0
     """The factor that its values must span, a few low ones aside, to get a logarithmic scale."""
+    yardstick: Series | None = None
+    """The optimum that a heat map divides it by."""
 
     def is_logarithmic(self, values: Floats) -> bool:
         finite = values[np.isfinite(values)]

@@ -45,15 +45,15 @@ def _maps(planes: Sequence[Plane], quantities: Sequence[Quantity]) -> Iterator[_
         return np.array([plane[column] for plane in planes])
 
     for quantity in quantities:
-        theory, other = quantity.series[:2]
+        theory, other = (*quantity.series, quantity.series[0])[:2]
         noise = theory.column == "fano"
         yield _Map(quantity, stacked(theory.column), noise)
         if not other.dashes and other.column in planes[0].sweep.columns:
             exact = np.where(stacked("exact_converged") == 1, stacked(other.column), np.nan)
             yield _Map(quantity._replace(title=f"{quantity.title}, exact"), exact, noise)
-        if noise:
-            optimum = stacked("fano_wk")
-            ratio = quantity._replace(title="Distance from the optimum", label="Fano / optimum")
+        if quantity.yardstick:
+            optimum, label = stacked(quantity.yardstick.column), quantity.yardstick.label
+            ratio = quantity._replace(title="Distance from the optimum", label=f"Fano / {label}")
             yield _Map(ratio, stacked("fano") / np.where(optimum > 0, optimum, np.nan))
 
 
