@@ -102,6 +102,10 @@ def examples(
     about = {"schema": SCHEMA, "version": VERSION, "warnings": []}
     if name is not None and as_json:
         output.print_json({**about, "name": name, "text": example_text(name)})
+    elif name is not None and sys.stdout.isatty():
+        from circuitwk.report.highlighting import show_circuit
+
+        show_circuit(example_text(name))
     elif name is not None:
         # Bytes, so that a redirected copy is UTF-8 whatever the locale.
         sys.stdout.buffer.write(example_text(name).encode())

@@ -24,6 +24,7 @@ class Parsed(HTMLParser):
     def __init__(self, markup):
         super().__init__()
         self.elements, self.words, self.open = [], [], []
+        self.preformatted = ""
         self.feed(markup)
         self.text = " ".join(self.words)
 
@@ -36,6 +37,8 @@ class Parsed(HTMLParser):
         assert self.open.pop() == tag
 
     def handle_data(self, data):
+        if "pre" in self.open:
+            self.preformatted += data
         if data.strip() and self.open[-1] != "style":
             self.words.append(data.strip())
 
@@ -94,7 +97,8 @@ def test_the_page_says_all_that_the_report_does_and_how_to_repeat_it(analysis, m
         for block in section.blocks:
             cells = [block] if isinstance(block, str) else np.ravel(block.rows)
             assert {cell for cell in cells if cell} <= set(words)
-    for expected in (analysis.verdict, analysis.circuit.text.strip(), "Take care."):
+    assert Parsed(markup).preformatted == analysis.circuit.text
+    for expected in (analysis.verdict, "Take care."):
         assert expected in words
     for expected in ("A = 50 ng/mL.", "Seed 4321", f"circuitwk {cw.__version__}"):
         assert expected in text

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from circuitwk.report.document import Table
+from circuitwk.report.highlighting import styled
 from circuitwk.support.errors import printable
 
 _LONG = 21
@@ -31,6 +32,14 @@ def wrap(name: str, parts: Iterable[str], kind: str = "") -> str:
 
 def paragraph(text: str, kind: str = "") -> str:
     return wrap("p", [_COMMAND.sub(r"<code>\1</code>", escape(text))], kind)
+
+
+def circuit_text(text: str) -> str:
+    pieces = (
+        element("span", piece, style.css_class) if style else escape(piece)
+        for piece, style in styled(text)
+    )
+    return wrap("pre", ["".join(pieces)])
 
 
 def blocks(parts: Iterable[str | Table]) -> list[str]:

@@ -48,6 +48,13 @@ figcaption { margin-top: .3rem; }
 figcaption b { color: #1f2933; }
 pre { margin: .6rem 0; padding: .8rem 1rem; background: #f5f6f8; white-space: pre-wrap;
   font: .85rem/1.45 ui-monospace, Menlo, Consolas, "DejaVu Sans Mono", monospace; }
+.cw-keyword { color: #005a8e; font-weight: 600; }
+.cw-option { color: #005a8e; }
+.cw-function { color: #8a3d7c; }
+.cw-label { font-weight: 600; }
+.cw-number { color: #a04500; }
+.cw-string { color: #006b4e; }
+.cw-comment { color: #616b75; }
 footer { margin-top: 2rem; padding-top: .6rem; border-top: 1px solid #e4e7eb; }
 @page { margin: 16mm 15mm; }
 @media print {

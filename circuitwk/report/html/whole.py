@@ -43,7 +43,9 @@ def page(analysis: Analysis) -> str:
             _section(section, panels.get(section.title, ()), numbers)
             for section in _sections(analysis, report.sections)
         ),
-        wrap("section", [element("h2", "Circuit text"), element("pre", analysis.circuit.text)]),
+        wrap(
+            "section", [element("h2", "Circuit text"), markup.circuit_text(analysis.circuit.text)]
+        ),
         element("footer", _signature(analysis)),
     ]
     head = [
