@@ -76,6 +76,12 @@ class Lyapunov:
         outer = self._scale[:, None] * self._scale
         return self._checked(self._scaled, self._form, self._basis, noise / outer) * outer
 
+    def unchecked(self, noise: Floats) -> Floats:
+        """`covariance` with no refinement, for an iteration that corrects itself."""
+        outer, basis = self._scale[:, None] * self._scale, self._basis
+        inner = _sylvester(self._form, self._form, -(basis.T @ (noise / outer) @ basis))
+        return basis @ inner @ basis.T * outer
+
     def adjoint(self, row: Floats) -> Floats:
         """Λ such that the variance of row · x is Σ Λ · noise, whatever the noise."""
         outer = self._scale[:, None] * self._scale

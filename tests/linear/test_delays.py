@@ -121,3 +121,15 @@ def test_a_delay_is_among_the_sensitivities_however_it_is_written(circuit_of, st
         first = linear.study(circuit).sensitivities[0]
         assert (first.parameter, first.mean) == (name, 0)
         assert first.fano == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_delay_can_calm_a_loop_that_one_step_would_not(study_of):
+    """Self-activation that comes half a period late acts as damping."""
+    text = (
+        "species x = 101, y = 100; -> x @ 100*(x/100)^1.1; x -> @ x*y/100; -> y @ x*y/100;"
+        "y -> @ 1.09*y; -> y @ 0.09*y after 3.1"
+    )
+    assert study_of(text + ", steps 1").linear is None
+    found = study_of(text)
+    assert found.stable
+    assert found.linear.mean == pytest.approx({"x": 100, "y": 100})

@@ -62,19 +62,26 @@ def judge_stability(circuit: Circuit, found: SteadyStateSearch) -> dict[FixedPoi
     solved: dict[FixedPoint, Fluctuations] = {}
     if not any(delay.fixed for delay in circuit._network.delays):
         return solved
+    calmed = []
     for point in found.states:
         spiral = point.character in ("unstable", "marginal") and point.leading.imag != 0
         if point.character == "stable" or (spiral and not len(point.invaders)):
             full = solved[point] = Fluctuations(point, circuit._values)
             point.character = "stable" if full.stable else "unstable"
-    if found.point in solved and (found.obstacle is None or found.obstacle.kind != "runaway"):
+            calmed += [point] * (spiral and full.stable)
+    if found.obstacle is not None and len(calmed) == 1 and not (found.point and found.point.stable):
+        found.point = calmed[0]
+    if found.point in solved:
         full = solved[found.point]
         if not full.stable:
             found.period = 2 * np.pi / abs(full.leading.imag) if full.leading.imag else None
             found.obstacle = _oscillation(circuit, full, found.period)
         elif found.obstacle is not None:
             found.obstacle, found.period = None, None
-        found.warnings = [text for text in found.warnings if "oscillat" not in text]
+            found.warnings = [
+                "The steady state is stable with the fixed delay, but the circuit would not settle "
+                "there if the delay were one step. Check by simulation that the start leads to it."
+            ]
     return solved
 
 

@@ -172,6 +172,6 @@ class Stepper:
         def solve(side: Floats) -> Floats:
             x, matrix = self._unpacked(side)
             x = scipy.linalg.lu_solve(factors, x, check_finite=False) if len(x) else x
-            return self._packed(x, lyapunov.covariance(matrix) if matrix.any() else matrix)
+            return self._packed(x, lyapunov.unchecked(matrix) if matrix.any() else matrix)
 
         return solve

@@ -80,7 +80,7 @@ def _curved(kinetics: Kinetics) -> Flags:
 
 def too_wide(kinetics: Kinetics, counts: Floats, variances: Floats) -> list[str]:
     """The species whose spread exceeds their count, where some rate is not linear in them."""
-    wide = _curved(kinetics) & (variances > counts * np.maximum(counts, 2))
+    wide = _curved(kinetics) & (variances > counts * np.maximum(counts, 2) + 1e-8)
     return [name for name, flag in zip(kinetics.network.visible, wide, strict=False) if flag]
 
 
