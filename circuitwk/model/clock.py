@@ -101,7 +101,8 @@ def _timed_expressions(
 ) -> tuple[tuple[Expr, ...], dict[object, Network]]:
     """Those that read the time, and a place for the held networks that a sweep's points share."""
     every = [reaction.rate for reaction in network.reactions]
-    every += [each.value for each in (*network.outputs, *network.observations)]
+    every += [each.value for each in network.outputs]
+    every += [each.value for each in network.observations]
     return tuple(dict.fromkeys(filter(uses_time, every))), {}
 
 

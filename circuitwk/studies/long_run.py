@@ -34,7 +34,9 @@ def held_time(circuit: Circuit, at: Any) -> float | None:
     if at is None:
         return None
     time = read_time(circuit, at) if isinstance(at, str) else at
-    if isinstance(time, bool) or not (isinstance(time, numbers.Real) and 0 <= time < math.inf):
+    if isinstance(time, bool) or not (
+        isinstance(time, numbers.Real) and 0 <= float(time) < math.inf
+    ):
         remedy = 'Give a time from 0 up, such as 10 or "2 h". Leave it out for the limit.'
         raise InputError(f"'at' cannot be {at!r}.", remedy=remedy)
     return float(time)

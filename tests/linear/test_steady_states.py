@@ -175,6 +175,11 @@ def test_a_search_that_runs_out_of_work_says_what_it_knows(study_of, monkeypatch
     assert "could not be followed" in capped.warnings[0]
 
 
+def test_an_oscillator_too_slow_to_follow_is_known_by_its_steady_state(study_of, monkeypatch):
+    monkeypatch.setattr(search, "_WORK", 2e4)
+    assert study_of(f"species a = 1, b, c; {ring(200, 4)}").obstacle.kind == "oscillates"
+
+
 def test_an_orbit_ends_where_the_integrator_fails(circuit_of):
     with np.errstate(all="ignore"):
         time, counts = linear.orbit(circuit_of("species X = 1; -> X @ X^2"), 10.0)

@@ -234,7 +234,7 @@ def _is_long(expr: Expr) -> TypeGuard[Call]:
 def _by_parts(node: Call) -> dict[str, Expr]:
     """The chain rule at the top of a long law, which SymPy would take seconds to do whole."""
     inner = [_part_gradient(arg) for arg in node.args]
-    outer = [ONE] * len(inner)
+    outer: list[Expr] = [ONE] * len(inner)
     if node.op == "div":
         outer[1] = call("neg", node)
     elif node.op != "add":

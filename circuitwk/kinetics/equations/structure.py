@@ -1,6 +1,6 @@
 """What the rate equations take from a network alone, so that a sweep works it out once."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -39,7 +39,7 @@ class Kinetics:
                 f"{self.size:,}.",
                 remedy="Shorten the circuit, or use `simulate`.",
             )
-        self.work_of_a_solve = 20 + self.size**2 / 12
+        self.work_of_a_solve = 20 + self.size**2 / 20
         """Of forming and factorising a Jacobian, in the unit of `Tape.work`."""
         self.network = network
         table = reaction_table(network)
@@ -104,7 +104,7 @@ class Kinetics:
                 first += len(law.members)
         return self._tape(groups, states=2), _joined(owners)
 
-    def _tape(self, groups: list[Group], states: int = 1) -> Tape:
+    def _tape(self, groups: Sequence[Group], states: int = 1) -> Tape:
         return Tape(groups, states * self.size, len(self.anonymous.constants))
 
     def _with_moves(self, reactions: Integers) -> tuple[Integers, Integers]:

@@ -260,7 +260,7 @@ class _Monitor:
         if period is None:
             decades = [self._states[self._since(part)] for part in (1e-2, 1e-1, 1.0)]
             rising = (np.diff(np.log(np.maximum(decades, 1e-9)), axis=0) > 0.05).all(axis=0)
-            if rising.any():
+            if rising.any() and (not cut_short or x.max() > 1e3 * (self._states[0].max() + 1)):
                 return self.attractor(
                     "runaway", species=tuple(np.flatnonzero(rising).tolist()), sure=False
                 )

@@ -29,15 +29,11 @@ class Branch:
 
 def branch_of(point: FixedPoint) -> Branch | None:
     """Only stable states, and those at the centre of an oscillation, are followed."""
-    if not (point.stable or _spirals(point)):
+    if not (point.stable or point.spirals):
         return None
     equations = point.equations
     network, start = equations.kinetics.network, point.compatibility.start
     return Branch(network, equations.constants, start, point.counts)
-
-
-def _spirals(point: FixedPoint) -> bool:
-    return point.character == "unstable" and point.leading.imag != 0 and not len(point.invaders)
 
 
 def resume(
@@ -57,8 +53,8 @@ def resume(
         )
     counts, arrived = _track(compatibility, branch)
     point = FixedPoint(compatibility, counts) if arrived else None
-    if point is not None and (point.character not in ("unstable", "marginal") or _spirals(point)):
-        period = 2 * np.pi / abs(point.leading.imag) if _spirals(point) else None
+    if point is not None and (point.character not in ("unstable", "marginal") or point.spirals):
+        period = 2 * np.pi / abs(point.leading.imag) if point.spirals else None
         return SteadyStateSearch(point, obstacles.at_point(point), [point], period=period)
     found = _flow_from(circuit, compatibility, counts)
     stayed = point is not None and found.point is not None and point.same_as(found.point.counts)

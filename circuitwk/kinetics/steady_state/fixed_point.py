@@ -205,6 +205,11 @@ class FixedPoint:
         values = self.eigenvalues
         return complex(values[values.real.argmax()]) if len(values) else complex(-np.inf)
 
+    @property
+    def spirals(self) -> bool:
+        """Whether it is an unstable focus: deviations oscillate and grow."""
+        return self.character == "unstable" and self.leading.imag != 0 and not len(self.invaders)
+
     def leading_mode(self) -> Floats:
         """The direction of that mode over all species, with its largest entry positive."""
         axes = self.compatibility.coordinates(self.counts)

@@ -43,7 +43,8 @@ def find_steady_states(
     """Follow the rate equations from `start`, and if `searching` look for other states too."""
     if obstacle := obstacles.time_dependent(circuit._network):
         return SteadyStateSearch(None, obstacle)
-    declared, notes = start is compatibility.start, []
+    declared = start is compatibility.start
+    notes: list[str] = []
     if declared and circuit._network.settling:
         history = inputs.whole_history(circuit)
         compatibility = CompatibilityClass(compatibility.equations, start, history.reachable)
@@ -157,6 +158,10 @@ def _fall_back(
             "is of the only stable steady state that was found."
         )
         found.point, found.obstacle = stable[0], None
+    elif attractor.outcome == "lost" and len(found.states) == 1 and found.states[0].spirals:
+        if found.obstacle is not None and found.obstacle.kind == "not_found":
+            found.point, found.obstacle = found.states[0], obstacles.at_point(found.states[0])
+            found.period = 2 * np.pi / abs(found.point.leading.imag)
     elif attractor.outcome == "switch":
         root = newton(compatibility, attractor.last)
         if root is not None and np.allclose(root, attractor.last, rtol=1e-2):
