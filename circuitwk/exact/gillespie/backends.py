@@ -1,14 +1,17 @@
 """What each way of running Gillespie's method can follow."""
 
-from circuitwk.model.features import Backend
+from circuitwk.model.features import Backend, Feature
+
+_EVERYWHERE: tuple[Feature, ...] = ("burst", "noise term", "delay in steps")
+_IN_REAL_TIME: tuple[Feature, ...] = ("fixed delay", "cell cycle")
 
 COURSE_BACKEND = Backend(
     "Gillespie simulation",
-    handles=("burst", "noise term", "event", "delay in steps"),
+    handles=(*_EVERYWHERE, *_IN_REAL_TIME, "event", "rate that depends on time"),
 )
 STATIONARY_BACKEND = Backend(
     "A long-run simulation",
-    handles=("burst", "noise term", "delay in steps"),
+    handles=(*_EVERYWHERE, *_IN_REAL_TIME),
     leaves_out=("event",),
     remedies={
         "rate that depends on time": "Follow it over time instead, with 'simulate --until T'."
@@ -16,7 +19,7 @@ STATIONARY_BACKEND = Backend(
 )
 STANDALONE_BACKEND = Backend(
     "A standalone Gillespie module",
-    handles=("burst", "noise term", "delay in steps"),
+    handles=_EVERYWHERE,
     leaves_out=("event",),
     remedies={
         "fixed delay": "Write the delay in steps, as in 'after 5, steps 10', or use "

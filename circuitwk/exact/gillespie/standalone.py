@@ -16,6 +16,7 @@ from circuitwk.exact.gillespie.stationary import budget
 from circuitwk.exact.gillespie.stationary.replicas import quantities_at, reported_columns
 from circuitwk.exact.hints import Hints
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.evaluate import evaluate
 from circuitwk.model.printing import format_equation, format_expression
 from circuitwk.support.version import VERSION
 
@@ -33,8 +34,8 @@ def simulate(steps={steps:_}, seed=0):
     """Fire about `steps` reactions in all. Returns each moment as a dict by name."""
     start = np.tile(START, (REPLICAS, 1))
     generator = np.random.default_rng([seed, 1])
-    for row, mean in NOISE_MEANS.items():
-        start[:, row] = generator.poisson(mean, REPLICAS)
+    for row, (mean, fano) in NOISE_SOURCES.items():
+        start[:, row] = noise_levels(generator, mean, fano, REPLICAS)
     with np.errstate(all="ignore"):
         stretches = run_replicas(advance, start, REFERENCE, WIDTH, steps, seed)
         return summarise(stretches, COLUMNS, LEAST_BURN_IN)
@@ -64,7 +65,7 @@ if __name__ == "__main__":
 def standalone_source(circuit: Circuit, hints: Hints) -> str:
     """The user's text appears only in comments and string literals."""
     STANDALONE_BACKEND.require(circuit._network)
-    program = Program(circuit._network, timed=False, with_tables=False)
+    program = Program(circuit._network, averaged=True, with_tables=False)
     setup = Setup.of(circuit, program)
     steps = budget.default_steps(circuit, hints)
     reactions = [
@@ -107,9 +108,13 @@ def _data(setup: Setup, hints: Hints, steps: int) -> Iterator[str]:
     constants = map(format_expression, program.nodes.constants)
     yield from _annotated("CONSTANTS", "c", setup.constants, constants)
 
-    noise = {network.index[n.name]: float(circuit._values[n.mean]) for n in network.noise}
+    values = circuit._values
+    noise = {
+        network.index[n.name]: (float(values[n.mean]), float(evaluate(n.fano, values)))
+        for n in network.noise
+    }
     relaxation = budget.BURN_IN * float(hints.relaxation_time or 0.0)
-    yield f"NOISE_MEANS = {noise}  # These rows start from a Poisson distribution."
+    yield f"NOISE_SOURCES = {noise}  # These rows start stationary, with this mean and Fano factor."
     yield "# Where each name is among the averaged quantities, and a value to measure each from."
     yield f"COLUMNS = {reported_columns(program)!a}"
     yield f"REFERENCE = {_array(np.nan_to_num(quantities_at(setup, start), posinf=0, neginf=0))}"

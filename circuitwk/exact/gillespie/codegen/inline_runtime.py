@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from circuitwk.exact.gillespie.codegen.kernel import RUNTIME
 
-_IN_ORDER = ("layout", "lanes", "elementary", "draws", "record", "graph", "averages", "driver")
+_IN_ORDER = ("layout", "lanes", "elementary", "draws", "graph", "averages", "driver")
+_LIBRARIES = ("llvmlite", "numba", "numpy")
 
 
 class _Statement(NamedTuple):
@@ -29,7 +30,7 @@ def inline_runtime(source: str) -> tuple[str, str]:
 
     imports = sorted(
         {s.text.strip() for s in kept if s.is_import},
-        key=lambda line: ("numba" in line or "numpy" in line, line.startswith("from"), line),
+        key=lambda line: (line.split()[1].startswith(_LIBRARIES), line.startswith("from"), line),
     )
     sections = []
     for module in _IN_ORDER:

@@ -12,7 +12,7 @@ from circuitwk.exact.cache import load_module
 from circuitwk.exact.gillespie.codegen.graph_kernels import Tables, graph_kernel
 from circuitwk.exact.gillespie.codegen.lane_kernels import lane_kernel
 from circuitwk.exact.gillespie.codegen.program import Program
-from circuitwk.exact.gillespie.runtime.layout import LANES, PARTS, with_scratch
+from circuitwk.exact.gillespie.runtime.layout import EXTRA_SPANS, LANES, PARTS, with_scratch
 
 WIDEST = LANES * PARTS
 RUNTIME = Path(__file__).parent.with_name("runtime")
@@ -20,14 +20,27 @@ RUNTIME = Path(__file__).parent.with_name("runtime")
 _LARGEST_IN_WIDEST, _LARGEST_FOR_ONE_RUN, _LARGEST_IN_LANES = 80, 300, 800
 _FEW_RUNS = 4
 
+_KERNEL_PARTS = (
+    "draws",
+    "elementary",
+    "graph",
+    "graph_course",
+    "lanes",
+    "layout",
+    "record",
+    "schedule",
+)
 _IMPORTS = "import numpy as np\nfrom numba import njit\n\n" + "".join(
-    f"from circuitwk.exact.gillespie.runtime.{name} import *\n"
-    for name in ("draws", "elementary", "graph", "lanes", "layout", "record")
+    f"from circuitwk.exact.gillespie.runtime.{name} import *\n" for name in _KERNEL_PARTS
 )
 _SHARED = "f8[:, :, ::1], u8[:, :, ::1], f8[::1], f8[:, :, ::1]"
 _GRAPH = (
-    "Tuple((u4[::1], u4[::1], u4[:, ::1], i8[:, ::1], u4[:, ::1], u4[::1], "
+    "Tuple((u4[::1], u4[::1], u4[:, ::1], i8[:, ::1], u4[:, ::1], u4[::1], u4[:, ::1], "
     "f8[::1], f8[::1], f8[::1]))"
+)
+_TIMING = (
+    "f8[:, :, ::1], f8[::1], f8[:, :, :, ::1], "
+    "Tuple((f8[:, :, ::1], i8[:, ::1], f8[::1], i8[::1], f8[::1]))"
 )
 
 
@@ -52,7 +65,7 @@ class Kernel:
 
 
 def choose_kernel(program: Program, runs: int = WIDEST) -> Kernel:
-    """Lanes for a small circuit, and otherwise the dependency graph.
+    """SIMD lanes for a small circuit, and otherwise the dependency graph.
 
     Wide lanes keep the processor busy while some wait for a division, until they overflow its
     registers. Even one run of a small circuit is fastest in lanes, as they need no branches.
@@ -70,28 +83,28 @@ def _in_lanes(program: Program, width: int) -> Kernel:
     decorator = _decorator(program) if program.timed else _decorator(program, "i8")
     lanes = width if program.timed else LANES
     source = f"load = loader({lanes})\n\n\n{decorator}{lane_kernel(program)}"
-    cost = 1e-9 * (0.3 + program.timed + program.size / 50) * max(1.0, 8 / width)
-    return Kernel(source, width, None, cost, 1.5 + program.size / 200)
+    cost = 1e-9 * (0.3 + program.timed + program.scheduled + program.size / 50)
+    compiling = 1.5 + 2 * program.scheduled + program.size / 200
+    return Kernel(source, width, None, cost * max(1.0, 8 / width), compiling)
 
 
 @lru_cache(maxsize=32)
 def _by_graph(program: Program) -> Kernel:
     functions, tables = graph_kernel(program)
-    arguments = (
-        f"state, streams, c, {'clocks, times, out' if program.timed else 'sums'}, steps, graph"
-    )
+    timing = "clocks, times, out, schedule, " if program.timed else ""
+    arguments = f"state, streams, c, sums, {timing}steps, graph"
     source = (
         f"{functions}\n\n{_decorator(program, _GRAPH)}"
         f"def kernel({arguments}):\n    return run({arguments})\n"
     )
     work = np.diff(tables.starts)[tables.affected].cumsum()
-    spans = tables.spans[:-1].astype(int)
+    spans = tables.spans[:-EXTRA_SPANS].astype(int)
     cost = 1e-9 * (30.0 + 3.0 * float(np.mean(work[spans[:, 3] - 1] - work[spans[:, 2] - 1])))
     return Kernel(source, 1, tables, cost, 2.5 + len(functions) / 5000)
 
 
 def _decorator(program: Program, *extra: str) -> str:
-    timing = ["f8[::1]", "f8[:, :, :, ::1]"] if program.timed else []
+    timing = [_TIMING] if program.timed else []
     signature = f"i8({', '.join([_SHARED, *timing, 'i8', *extra])})"
     return f'@njit("{signature}", cache=True, nogil=True, error_model="numpy", _nrt=False)\n'
 

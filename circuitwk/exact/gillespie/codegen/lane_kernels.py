@@ -1,18 +1,11 @@
-"""Source for kernels that advance many runs at once, with the whole circuit written out."""
+"""Source for SIMD kernels, which advance many runs at once, with the whole circuit written out."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from textwrap import indent
+from collections.abc import Sequence
 
-from circuitwk.exact.gillespie.codegen.lane_steps import (
-    conserved_lines,
-    firing_lines,
-    rate_lines,
-    source,
-    summing_chains,
-)
+from circuitwk.exact.gillespie.codegen import lane_steps as lines
+from circuitwk.exact.gillespie.codegen.lane_schedule import scheduled_kernel
+from circuitwk.exact.gillespie.codegen.lane_steps import block
 from circuitwk.exact.gillespie.codegen.program import Program
-from circuitwk.model.expression import Call, Count, Expr, Param, walk
-from circuitwk.model.shapes import slot
 
 _AVERAGE = '''\
 def kernel(state, streams, c, sums, steps, sampled):
@@ -58,7 +51,7 @@ def kernel(state, streams, c, sums, steps, sampled):
 '''
 
 _COURSE = '''\
-def kernel(state, streams, c, clocks, times, out, steps):
+def kernel(state, streams, c, sums, clocks, times, out, schedule, steps):
     """Advance group after group until each has halted, for at most `steps` steps in all."""
     align_stack()
 {constants}
@@ -67,13 +60,12 @@ def kernel(state, streams, c, clocks, times, out, steps):
         time, due, halted = load(clock, TIME), load(clock, DUE), load(clock, HALTED)
         stream = load(words, 0), load(words, 1)
 {load}
-{load_watches}
         going, faulty, done = anywhere(halted == 0.0), False, 0
         while going and done < steps:
             number, stream = uniform(stream)
             logarithm = log_of_positive(number)
 {rates}
-            time = time - logarithm / total
+            time = time + absolute(logarithm / total)
             if anywhere((time >= due) | (({usual} & trusted) ^ True)):
                 faulty = not everywhere({signs} | (halted > 0.0))
                 if faulty:
@@ -91,99 +83,37 @@ def kernel(state, streams, c, clocks, times, out, steps):
         store(words, 0, stream[0])
         store(words, 1, stream[1])
         store(clock, TIME, where(halted == 0.0, time, load(clock, TIME)))
-        store(clock, FIRINGS, load(clock, FIRINGS) + where(halted == 0.0, done, 0.0))
+        store(clock, STEPS, load(clock, STEPS) + where(halted == 0.0, done, 0.0))
         steps -= done
         if faulty:
             return group
     return SOUND
 '''
 
-_KEEPS_SIGN = {"add", "mul", "div", "pow", "falling", "min", "max", "sqrt", "activate", "repress"}
-_NEVER_NEGATIVE = {"exp", "abs", "step", "logistic", "lt", "le", "gt", "ge", "eq", "ne"}
-
 
 def lane_kernel(program: Program, notes: Sequence[str] = ()) -> str:
     """The function `kernel`. It needs `load`. `notes` are comments to put above the rates."""
-    rates, chains = program.rates, summing_chains(program)
-    values = [source(quantity) for quantity in program.nodes.expressions[len(rates) :]]
-    rows = range(len(program.variables) + 2 * len(program.bursts))
+    if program.scheduled:
+        return scheduled_kernel(program)
+    chains = lines.summing_chains(program, program.steady)
     # A time course keeps its state in registers, and a long run fetches it for each step.
     place, outer, inner = ("{}", 2, 3) if program.timed else ("{} * PARTS + part", 4, 4)
-    at = place.format
-    store_counts = [f"store(x, {at(i)}, x{i})" for i in range(len(program.network.names))]
-    constants, usual, signs = _checks(program)
+    loading = [f"x{i} = load(x, {place.format(i)})" for i in range(program.row_count)]
+    constants, usual, signs = lines.checks(program)
     parts = {
-        "constants": _block(1, constants),
-        "load": _block(outer, [f"x{i} = load(x, {at(i)})" for i in rows], conserved_lines(program)),
-        "rates": _block(inner, rate_lines(program, chains, notes)),
+        "constants": block(1, constants),
+        "rates": block(inner, lines.rate_lines(program, chains, notes)),
         "usual": usual,
         "signs": signs,
-        "fire": _block(inner, firing_lines(program, chains)),
-        "store": _block(outer, store_counts),
+        "fire": block(inner, lines.firing_lines(program, chains), lines.follower_lines(program)),
+        "store": block(outer, lines.store_lines(program, place)),
     }
-    if program.timed:
-        return _COURSE.format(**parts, **_course_parts(values, store_counts))
-    return _AVERAGE.format(**parts, integrate=_block(5, _integrals(values)))
-
-
-def _block(depth: int, *groups: Iterable[str]) -> str:
-    return indent("\n".join(line for lines in groups for line in lines), "    " * depth)
-
-
-def _all(tests: Sequence[str]) -> str:
-    return " & ".join(f"({test})" for test in tests) or "True"
-
-
-def _checks(program: Program) -> tuple[list[str], str, str]:
-    """Most rates cannot be negative unless a constant is, so the usual step need not test them."""
-    rates, species = program.rates, len(program.network.names)
-    safe = [rate for rate in rates if _keeps_sign(rate, species)]
-    relied_on = sorted({slot(e) for rate in safe for e in walk(rate) if isinstance(e, Param)})
-    constants = [
-        f"c{k} = c[{k}]" for k in range(len(program.nodes.constants) + len(program.tabled))
-    ]
-    constants += [
-        "# With these constants, most rates need no test of their sign.",
-        f"trusted = {_all([f'c{k} >= 0.0' for k in relied_on])}",
-    ]
-    signs = [f"a{j} >= 0.0" for j in range(len(rates))]
-    doubtful = [sign for sign, rate in zip(signs, rates, strict=True) if rate not in safe]
-    finite = ["total < np.inf"] if program.timed else []
-    return constants, _all([*finite, *doubtful]), _all([*finite, *signs])
-
-
-def _keeps_sign(expr: Expr, species: int) -> bool:
-    if not isinstance(expr, Call):
-        return not isinstance(expr, Count) or slot(expr) < species
-    if expr.op == "if":
-        return all(_keeps_sign(arg, species) for arg in expr.args[1:])
-    keeps = expr.op in _KEEPS_SIGN and all(_keeps_sign(arg, species) for arg in expr.args)
-    return keeps or expr.op in _NEVER_NEGATIVE
-
-
-def _integrals(values: Sequence[str]) -> Iterator[str]:
-    for k, value in enumerate(values):
-        yield f"at = (FIRST_QUANTITY + {3 * k}) * PARTS + part"
-        yield f"distance = {value} - load(totals, at)"
-        yield "add_to(totals, at + PARTS, weight * distance)"
-        yield "add_to(totals, at + 2 * PARTS, weight * distance * distance)"
-
-
-def _course_parts(watches: Sequence[str], store_counts: Sequence[str]) -> dict[str, str]:
-    record = [
-        *store_counts,
-        "store(clock, ARRIVAL, time)",
-        "going = record(x, clock, times, out[group], done)",
-        "due, halted = load(clock, DUE), load(clock, HALTED)",
-    ]
-    changed = " | ".join(f"({value} != watched{k})" for k, value in enumerate(watches))
-    halt = [
-        "store(clock, STOP, where(changed, time, load(clock, STOP)))",
-        "store(clock, DUE, where(changed, time, due))",
-    ]
-    watch = [f"changed = ({changed}) & (halted == 0.0)", "if anywhere(changed):"]
-    return {
-        "load_watches": _block(2, [f"watched{k} = {value}" for k, value in enumerate(watches)]),
-        "record": _block(5, record),
-        "watch": f"{_block(3, watch)}\n{_block(4, halt, record)}" if watches else "",
-    }
+    if program.averaged:
+        integrals = lines.integral_lines(program, place)
+        return _AVERAGE.format(**parts, load=block(outer, loading), integrate=block(5, integrals))
+    return _COURSE.format(
+        **parts,
+        load=block(outer, loading, lines.conserved_lines(program), lines.watch_values(program)),
+        record=block(5, lines.record_lines(program)),
+        watch=block(3, lines.watch_lines(program)),
+    )

@@ -1,19 +1,23 @@
 """Random numbers: one xoroshiro128+ generator (Blackman and Vigna) in each lane."""
 
 import numpy as np
+from numba import njit
 
 from circuitwk.exact.gillespie.runtime.elementary import MANTISSA, ONE_BITS, log_of_positive
 from circuitwk.exact.gillespie.runtime.lanes import (
+    INNER,
     Value,
     anywhere,
     as_real,
     floor,
     inlined,
     negative,
+    set_bits,
     where,
 )
 
 BY_16, BY_24, BY_27, BY_37, BY_40, BY_48 = np.array([16, 24, 27, 37, 40, 48], dtype=np.uint64)
+MOST_COIN_FLIPS = 4096.0
 
 
 @inlined
@@ -70,3 +74,47 @@ def poisson(number: Value, mean: Value, peak: Value) -> Value:
         size = where((left > 0.0) & (low >= 0.0), low, size)
         left = left - below
     return where(left > 0.0, floor(mean), size)
+
+
+@njit(**INNER)
+def gamma(shape: float, stream: Value) -> tuple[float, Value]:
+    """One gamma variate of scale 1, by the method of Marsaglia and Tsang."""
+    factor = 1.0
+    if shape < 1.0:
+        number, stream = uniform(stream)
+        factor, shape = number ** (1.0 / shape), shape + 1.0
+    d = shape - 1.0 / 3.0
+    while True:
+        radius, stream = uniform(stream)
+        angle, stream = uniform(stream)
+        number, stream = uniform(stream)
+        normal = np.sqrt(-2.0 * np.log(radius)) * np.cos(2.0 * np.pi * angle)
+        y = normal / np.sqrt(9.0 * d)
+        excess = y * (3.0 + y * (3.0 + y))  # (1 + y)^3 - 1, with its digits when d is large
+        if y > -1.0 and np.log(number) < 0.5 * normal * normal + d * (3.0 * np.log1p(y) - excess):
+            return factor * d * (1.0 + excess), stream
+
+
+@njit(**INNER)
+def binomial_half(n: float, stream: Value) -> tuple[float, Value]:
+    """How many of n molecules stay, each with probability ½.
+
+    Up to some thousands, each gets a random bit. Beyond that, think of n uniform numbers: their
+    median is a beta variate, and settles the fate of half of them (Knuth, TAOCP 3.4.1).
+    """
+    kept, chance = 0.0, 0.5
+    if n <= MOST_COIN_FLIPS:
+        for left in range(int(n), 0, -48):  # The lowest bits of this generator are its weakest.
+            word, stream = random_word(stream)
+            kept += set_bits(word >> np.uint64(64 - min(left, 48)))
+        return kept, stream
+    while n > 0.0:
+        rank = floor(0.5 * n) + 1.0
+        below, stream = gamma(rank, stream)
+        above, stream = gamma(n + 1.0 - rank, stream)
+        median = below / (below + above)
+        if median < chance:
+            kept, n, chance = kept + rank, n - rank, (chance - median) / (1.0 - median)
+        else:
+            n, chance = rank - 1.0, chance / median
+    return kept, stream

@@ -7,12 +7,15 @@ import numpy as np
 from circuitwk.exact.gillespie.runtime.lanes import (
     Value,
     absolute,
+    anywhere,
     as_bits,
     as_real,
     everywhere,
     floor,
     fma,
     inlined,
+    library_cos,
+    library_sin,
     negative,
     where,
 )
@@ -36,6 +39,10 @@ ATANH_SERIES = (  # Near 2, 2/3, 2/5 and so on, as fitted in fdlibm to save two 
     0.1479819860511658591,
 )
 EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(13))
+SINE_SERIES = tuple((-1.0) ** k / math.factorial(2 * k + 1) for k in range(11))
+PI, PI_LOW = math.pi, 1.2246467991473532e-16
+LARGEST_ANGLE = 1e9  # Beyond this, two floats do not hold enough of π.
+SIGN_BIT = np.uint64(63)
 
 
 @inlined
@@ -80,6 +87,36 @@ def exp(x: Value) -> Value:
     value = exp_of_moderate(where(moderate, x, 0.5 * where(absolute(x) < 800.0, x, 0.0)))
     extreme = where(x >= 800.0, np.inf, where(x <= -800.0, 0.0, where(x == x, value * value, x)))
     return where(moderate, value, extreme)
+
+
+@inlined
+def shifted_sine(x: Value, shift: float) -> Value:
+    """With x + shift π = k π + r and |r| <= π/2, sin(x + shift π) = (-1)^k sin r."""
+    whole = fma(x, 1.0 / PI, shift) + 1.5 * WHOLE
+    turns = (whole - 1.5 * WHOLE) - shift
+    c, r = SINE_SERIES, fma(turns, -PI_LOW, fma(turns, -PI, x))
+    z = r * r
+    z2 = z * z
+    even = fma(fma(fma(fma(c[10], z2, c[8]), z2, c[6]), z2, c[4]), z2, c[2])
+    odd = fma(fma(fma(fma(c[9], z2, c[7]), z2, c[5]), z2, c[3]), z2, c[1])
+    value = fma(r * z, fma(even, z, odd), r)
+    # Rounding must not make 1 + sin(x) negative.
+    value = where(value > 1.0, 1.0, where(value < -1.0, -1.0, value))
+    return as_real(as_bits(value) ^ (as_bits(whole) << SIGN_BIT))
+
+
+@inlined
+def sin(x: Value) -> Value:
+    if anywhere((absolute(x) > LARGEST_ANGLE) & (absolute(x) < np.inf)):
+        return library_sin(x)
+    return shifted_sine(x, 0.0)
+
+
+@inlined
+def cos(x: Value) -> Value:
+    if anywhere((absolute(x) > LARGEST_ANGLE) & (absolute(x) < np.inf)):
+        return library_cos(x)
+    return shifted_sine(x, 0.5)
 
 
 @inlined

@@ -14,22 +14,16 @@ import numpy as np
 from numba import njit
 
 from circuitwk.exact.gillespie.runtime.draws import geometric, poisson, uniform
-from circuitwk.exact.gillespie.runtime.elementary import log_of_positive
-from circuitwk.exact.gillespie.runtime.lanes import INNER, inlined, where
+from circuitwk.exact.gillespie.runtime.lanes import INNER, inlined
 from circuitwk.exact.gillespie.runtime.layout import (
-    ARRIVAL,
-    DUE,
     ELAPSED,
-    FIRINGS,
+    EVERY_NODE,
+    EXTRA_SPANS,
     FIRST_QUANTITY,
-    HALTED,
     IDLE,
     LEAST_RATE,
     SOUND,
-    STOP,
-    TIME,
 )
-from circuitwk.exact.gillespie.runtime.record import record
 
 Array = np.ndarray
 ONE = np.uint64(1)  # Unsigned positions spare Numba its check for negative ones.
@@ -61,9 +55,7 @@ def choose(tree: Array, pick: float) -> np.intp:
 
 
 @inlined
-def fire(x: Array, tree: Array, stream: Any, spans: Array, changes: Array, bursts: Array) -> Any:
-    number, stream = uniform(stream)
-    reaction = choose(tree, number * tree[1])
+def fire(reaction: int, x: Array, stream: Any, spans: Array, changes: Array, bursts: Array) -> Any:
     for k in range(spans[reaction, 0], spans[reaction + 1, 0]):
         x[np.uint64(changes[k, 0])] += changes[k, 1]
     for k in range(spans[reaction, 1], spans[reaction + 1, 1]):
@@ -72,7 +64,7 @@ def fire(x: Array, tree: Array, stream: Any, spans: Array, changes: Array, burst
         x[species] += (
             poisson(number, x[row], x[row + 1]) if is_poisson else geometric(number, x[row])
         )
-    return reaction, stream
+    return stream
 
 
 @inlined
@@ -88,14 +80,13 @@ def averaging(node: Any) -> Any:
 
     @njit(inline="always", **INNER)
     def run(state: Array, streams: Array, c: Array, sums: Array, steps: int, graph: Any) -> int:
-        starts, reads, spans, changes, bursts, affected, tree, values, since = graph
-        reactions = len(spans) - 1
+        starts, reads, spans, changes, bursts, affected, _, tree, values, since = graph
+        reactions = len(spans) - EXTRA_SPANS
         for group in range(len(state)):
             x, words, totals = state[group, :, 0], streams[group, :, 0], sums[group, :, 0]
             stream = words[0], words[1]
-            elapsed, done, reaction = 0.0, 0, reactions
+            elapsed, done, reaction = 0.0, 0, reactions + EVERY_NODE
             while True:
-                # The last span lists every node, for the start.
                 for k in affected[spans[reaction, 2] : spans[reaction, 3]]:
                     value = node(k, x, c, starts, reads)
                     if k < reactions:
@@ -108,67 +99,13 @@ def averaging(node: Any) -> Any:
                 if done == steps or tree[1] <= LEAST_RATE:
                     break
                 elapsed += 1.0 / tree[1]
-                reaction, stream = fire(x, tree, stream, spans, changes, bursts)
+                number, stream = uniform(stream)
+                reaction = choose(tree, number * tree[1])
+                stream = fire(reaction, x, stream, spans, changes, bursts)
                 done += 1
             for k in range(reactions, len(values)):
                 integrate(totals, k - reactions, values[k], elapsed - since[k])
             totals[ELAPSED], totals[IDLE] = elapsed, steps - done
-            words[0], words[1] = stream
-            for k in range(len(tree)):
-                tree[k] = 0.0
-        return SOUND
-
-    return run
-
-
-def following(node: Any) -> Any:
-    """The time-course kernel around a function `node(k, x, c, starts, reads)`."""
-
-    @njit(inline="always", **INNER)
-    def run(
-        state: Array,
-        streams: Array,
-        c: Array,
-        clocks: Array,
-        times: Array,
-        out: Array,
-        steps: int,
-        graph: Any,
-    ) -> int:
-        starts, reads, spans, changes, bursts, affected, tree, values, _ = graph
-        reactions = len(spans) - 1
-        for group in range(len(state)):
-            x, words, clock = state[group, :, 0], streams[group, :, 0], clocks[group, :, 0]
-            if clock[HALTED] or steps <= 0:
-                continue
-            stream = words[0], words[1]
-            time, done, reaction = clock[TIME], 0, reactions
-            while True:
-                sound = True
-                for k in affected[spans[reaction, 2] : spans[reaction, 3]]:
-                    value = node(k, x, c, starts, reads)
-                    if k < reactions:
-                        sound &= set_rate(tree, k, value)
-                    else:
-                        if done and value != values[k]:
-                            clock[STOP] = clock[DUE] = time
-                        values[k] = value
-                triggered = clock[STOP] <= time
-                if not (sound or triggered):
-                    return group
-                if done == steps and not triggered:
-                    clock[TIME] = time
-                    clock[FIRINGS] += done
-                    break
-                number, stream = uniform(stream)
-                time += where(triggered, 0.0, abs(log_of_positive(number) / tree[1]))
-                if time >= clock[DUE]:
-                    clock[ARRIVAL] = time
-                    if not record(state[group], clocks[group], times, out[group], done):
-                        break
-                reaction, stream = fire(x, tree, stream, spans, changes, bursts)
-                done += 1
-            steps -= done
             words[0], words[1] = stream
             for k in range(len(tree)):
                 tree[k] = 0.0

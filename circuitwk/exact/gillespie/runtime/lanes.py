@@ -1,4 +1,4 @@
-"""A Numba type that holds one number for each of several replicas, called its lanes.
+"""SIMD for Numba: a type that holds one number for each of several runs, called its lanes.
 
 Arithmetic on it becomes LLVM vector instructions, which LLVM maps to whatever the processor has.
 Unlike a loop left to the compiler, it stays vectorised whatever the rate laws are. Plain numbers
@@ -9,11 +9,11 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-ir = cgutils.ir
 REAL, BITS, TRUTH = types.float64, types.uint64, types.boolean
 Value = Any  # A plain number, or lanes of them.
 Build = Callable[..., Any]  # Takes an LLVM builder and values, and emits instructions.
@@ -158,7 +158,8 @@ def unary(build: Build, kind: Any = REAL, result: Any = REAL) -> Any:
 
 sqrt, absolute = unary(instruction("sqrt")), unary(instruction("fabs"))
 floor, ceil = unary(instruction("floor")), unary(instruction("ceil"))
-sin, cos, tanh = unary(library("sin")), unary(library("cos")), unary(library("tanh"))
+library_sin, library_cos = unary(library("sin")), unary(library("cos"))
+tanh = unary(library("tanh"))
 negative = unary(lambda builder, x: builder.fneg(x))
 as_bits = unary(lambda builder, x: builder.bitcast(x, shaped(ir.IntType(64), x)), REAL, BITS)
 as_real = unary(lambda builder, x: builder.bitcast(x, shaped(ir.DoubleType(), x)), BITS, REAL)
@@ -191,6 +192,22 @@ def over_lanes(sign: str, pattern: int, usual: bool) -> Any:
 
 
 everywhere, anywhere = over_lanes("==", -1, usual=True), over_lanes("!=", 0, usual=False)
+
+
+@intrinsic
+def lane_bits(_: Any, test: Any) -> Any:
+    """A whole number with a bit for each lane in which the test holds."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(test.width)), ir.IntType(64))
+
+    return types.int64(test), code
+
+
+@intrinsic
+def set_bits(_: Any, word: Any) -> Any:
+    """How many of the 64 bits of a plain number are 1."""
+    return types.int64(word), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
 def row_pointer(context: Any, builder: Any, signature: Any, values: Any, lanes: Any) -> Any:

@@ -1,6 +1,7 @@
 """How long a stationary run must be, and how long that takes. Nothing here needs Numba."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from circuitwk.exact.gillespie.runtime.averages import ratio
 from circuitwk.exact.hints import Hints
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
+from circuitwk.model.table import reaction_table
 from circuitwk.support.frozen import Floats
 
 BURN_IN = 10.0
@@ -22,6 +24,17 @@ _DEFAULT_SECONDS = 0.5
 _MOST_REPLICAS = 1024
 _LEAST_SHARE = 1 / 16
 _SAMPLES_REMEMBERED = 5.0  # With this many in a correlation time, errors grow by about 1%.
+
+
+def with_schedule(circuit: Circuit, hints: Hints) -> Hints:
+    """The hints with the memory of fixed delays and of the cell cycle, which halving gives."""
+    network, values = circuit._network, circuit._values
+    memories = [float(evaluate(delay.time, values)) for delay in network.delays if delay.fixed]
+    if cycle := network.cycle:
+        memories.append(evaluate(cycle.length, values) * (1.0 + evaluate(cycle.cv, values) ** 2))
+    if not memories:
+        return hints
+    return replace(hints, relaxation_time=max(hints.relaxation_time or 0.0, *memories))
 
 
 def useful_steps(circuit: Circuit, hints: Hints) -> int:
@@ -58,21 +71,22 @@ def sampled_share(circuit: Circuit, hints: Hints) -> float:
     Where a count is often near zero, a few long waits may carry most of the time, so all count.
     """
     network = circuit._network
-    if not hints.covariances or any(reaction.bursts for reaction in network.reactions):
+    program = network.derived(for_averages)
+    if not hints.covariances or program.bursts or program.timed:
         return 1.0
-    rates = _typical_rates(circuit, hints)
-    jitter = _diffusion_diagonal(circuit, rates)
-    moves = jitter > 0.0
+    rates = typical_rates(circuit, hints)
+    diffusion = _diffusion_diagonal(circuit, rates)
+    moves = diffusion > 0.0
     mean, variance = hints.stable_states[0][moves], np.diag(hints.covariances[0])[moves]
     if not moves.any() or not ((variance > 0.0) & (3.0 * variance < mean**2)).all():
         return 1.0
-    steps_remembered = float((2.0 * variance * rates.sum() / jitter[moves]).min())
+    steps_remembered = float((2.0 * variance * rates.sum() / diffusion[moves]).min())
     return min(1.0, max(_LEAST_SHARE, _SAMPLES_REMEMBERED / steps_remembered))
 
 
 def variance_from_rare_reactions(circuit: Circuit, hints: Hints, time: float) -> Floats:
     """Roughly how much of each linear variance is due to reactions that seldom fire in `time`."""
-    rates = _typical_rates(circuit, hints)
+    rates = typical_rates(circuit, hints)
     rare = _diffusion_diagonal(circuit, np.where(rates * time < _FEWEST_FIRINGS, rates, 0.0))
     return np.diag(hints.covariances[0]) * ratio(rare, _diffusion_diagonal(circuit, rates))
 
@@ -80,15 +94,15 @@ def variance_from_rare_reactions(circuit: Circuit, hints: Hints, time: float) ->
 def _diffusion_diagonal(circuit: Circuit, rates: Floats) -> Floats:
     """The sum of each species' squared jumps in unit time."""
     program = circuit._network.derived(for_averages)
-    jitter = np.zeros(len(program.variables))
+    diffusion = np.zeros(len(program.variables))
     for rate, change in zip(rates, program.changes, strict=True):
         for row, step in change.items():
-            jitter[row] += rate * step**2
+            diffusion[row] += rate * step**2
     for place in program.bursts:
         mean = evaluate(place.burst.mean, circuit._values)
         squared = mean + mean**2 * (2 if place.burst.kind == "geometric" else 1)
-        jitter[place.species] += rates[place.reaction] * squared
-    return jitter
+        diffusion[place.burst.species] += rates[place.reaction] * squared
+    return diffusion
 
 
 def _kernel(circuit: Circuit) -> Kernel:
@@ -100,12 +114,13 @@ def _fewest_replicas(kernel: Kernel) -> int:
 
 
 def _steps_of_a_replica(circuit: Circuit, hints: Hints) -> int:
-    rate = float(_typical_rates(circuit, hints).sum())
-    firings = _USEFUL_LENGTH * (hints.relaxation_time or 0.0) * rate
+    rate = float(typical_rates(circuit, hints).sum())
+    firings = _USEFUL_LENGTH * (with_schedule(circuit, hints).relaxation_time or 0.0) * rate
     return max(_FEWEST_STEPS, math.ceil(min(firings, 1e290)))
 
 
-def _typical_rates(circuit: Circuit, hints: Hints) -> Floats:
+def typical_rates(circuit: Circuit, hints: Hints) -> Floats:
+    """The rates at the first stable state, or at a guess if there is none."""
     network = circuit._network
     if hints.stable_states:
         state = hints.stable_states[0]
@@ -113,6 +128,9 @@ def _typical_rates(circuit: Circuit, hints: Hints) -> Floats:
         state = np.array(circuit._initial) if hints.extent is None else hints.extent / 4
     counts = dict(zip(network.names, state, strict=True))
     rates = np.array(
-        [evaluate(r.rate, circuit._values, counts, continuous=True) for r in network.reactions]
+        [
+            evaluate(row.rate, circuit._values, counts, 0.0, phase=0.5, continuous=True)
+            for row in reaction_table(network).rows
+        ]
     )
     return np.where((rates > 0.0) & (rates < 1e290), rates, 0.0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from circuitwk.exact.gillespie.runs import spoken
 from circuitwk.exact.gillespie.runtime.averages import (
     Batch,
     Pooled,
@@ -17,6 +18,7 @@ from circuitwk.exact.gillespie.runtime.averages import (
 from circuitwk.exact.gillespie.stationary.budget import BURN_IN, variance_from_rare_reactions
 from circuitwk.exact.gillespie.stationary.replicas import Replicas, quantities_at
 from circuitwk.exact.hints import Hints
+from circuitwk.model.circuit import Circuit
 from circuitwk.support.frozen import Floats
 
 _LONGER = "Ask for more steps."
@@ -68,17 +70,18 @@ def _all_stopped(replicas: Replicas) -> Verdict:
 def _doubts(
     replicas: Replicas, hints: Hints, kept: Sequence[Batch], moments: Pooled, duration: float
 ) -> Iterator[str]:
-    names = replicas.setup.circuit._network.names
+    circuit = replicas.setup.circuit
+    names = circuit._network.names
     drift, apart = still_drifting(kept), disagreeing(moments)[: len(names)]
     relaxation = hints.relaxation_time or 0.0
     if drift.any():
         yield (
-            f"The run has not settled: {_listed(names, drift)} still drifted at its end. Ask for "
+            f"The run has not settled: {listed(circuit, drift)} still drifted at its end. Ask for "
             "more steps; if that does not help, the circuit has no stationary state."
         )
     elif apart.any():
         yield (
-            f"The replicas have not mixed: they disagree about {_listed(names, apart)}, so each "
+            f"The replicas have not mixed: they disagree about {listed(circuit, apart)}, so each "
             f"has seen only part of the distribution. {_LONGER}"
         )
     elif duration < BURN_IN * relaxation:
@@ -88,7 +91,7 @@ def _doubts(
         )
     elif hints.covariances:
         yield from _unseen(replicas, hints, moments.variance[: len(names)], duration)
-    if not _visits_all(replicas.ends[-len(kept) :], hints.stable_states):
+    if not visits_all(replicas.ends[-len(kept) :], hints.stable_states):
         yield (
             f"The circuit has {len(hints.stable_states)} stable states, and the replicas have not "
             "mixed between them: these averages describe the part that the start leads to. The "
@@ -99,18 +102,17 @@ def _doubts(
 def _unseen(replicas: Replicas, hints: Hints, variance: Floats, duration: float) -> Iterator[str]:
     """Fluctuations that the linear theory expects, and that error bars cannot know about."""
     circuit = replicas.setup.circuit
-    names = circuit._network.names
     frozen = (variance == 0.0) & (np.diag(hints.covariances[0]) > 1e-15) & _can_change(replicas)
     rare = variance_from_rare_reactions(circuit, hints, duration * replicas.count)
     missed = rare > _MOST_SHARE_UNSEEN * variance + 1e-15
     if frozen.any():
         yield (
-            f"{_listed(names, frozen)} never changed, although the linear theory expects "
+            f"{listed(circuit, frozen)} never changed, although the linear theory expects "
             "fluctuations. They are too rare for a run of this length, or have died out."
         )
     elif missed.any():
         yield (
-            f"Part of the noise in {_listed(names, missed)} comes from reactions that fire only a "
+            f"Part of the noise in {listed(circuit, missed)} comes from reactions that fire only a "
             f"few times in a run of this length, so the errors may be far too small. {_LONGER}"
         )
 
@@ -118,11 +120,11 @@ def _unseen(replicas: Replicas, hints: Hints, variance: Floats, duration: float)
 def _can_change(replicas: Replicas) -> np.ndarray:
     program = replicas.setup.program
     moved = {row for change in program.changes for row in change}
-    moved |= {place.species for place in program.bursts}
+    moved |= {place.burst.species for place in program.bursts}
     return np.array([row in moved for row in range(len(program.variables))])
 
 
-def _visits_all(ends: Sequence[Floats], stable_states: Sequence[Floats]) -> bool:
+def visits_all(ends: Sequence[Floats], stable_states: Sequence[Floats]) -> bool:
     """Whether several replicas were seen close to each stable state.
 
     Distances are between square roots of counts, in which Poisson noise has one size everywhere.
@@ -138,6 +140,7 @@ def _visits_all(ends: Sequence[Floats], stable_states: Sequence[Floats]) -> bool
     return True
 
 
-def _listed(names: Sequence[str], chosen: np.ndarray) -> str:
-    quoted = [f"'{name}'" for name, wanted in zip(names, chosen, strict=True) if wanted]
-    return ", ".join(quoted[:3]) + (f" and {len(quoted) - 3} more" if len(quoted) > 3 else "")
+def listed(circuit: Circuit, chosen: np.ndarray) -> str:
+    """The first few of these species, for a sentence."""
+    names = list(dict.fromkeys(spoken(circuit._network, int(k)) for k in np.flatnonzero(chosen)))
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

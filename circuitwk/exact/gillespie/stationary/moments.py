@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from circuitwk.exact.gillespie.backends import STATIONARY_BACKEND
-from circuitwk.exact.gillespie.codegen.program import for_averages
+from circuitwk.exact.gillespie.codegen.program import Program, for_averages
 from circuitwk.exact.gillespie.runs import SMALLER_VOLUME, Setup
 from circuitwk.exact.gillespie.runtime.averages import STRETCHES, fano_factors, standard_error
 from circuitwk.exact.gillespie.stationary import budget
@@ -14,12 +16,17 @@ from circuitwk.exact.gillespie.stationary.mixing import Verdict, judge
 from circuitwk.exact.gillespie.stationary.replicas import Replicas, reported_columns
 from circuitwk.exact.gillespie.stationary.sampling import Samples, sample
 from circuitwk.exact.hints import Hints
-from circuitwk.exact.results import Stationary
+from circuitwk.exact.results import Stationary, by_pair
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.network import Network
 from circuitwk.support.errors import LimitError
 from circuitwk.support.executor import SERIAL, Executor
+from circuitwk.support.frozen import Floats
 
 MOST_STEPS = 10**15
+_ERRORS_FROM_ZERO = 5.0
+MOST_COVARIED = 8
+"""The names between which covariances are found. Each pair is a little more work at each step."""
 
 
 def simulate_stationary(
@@ -41,7 +48,8 @@ def simulate_stationary(
     With `sketch`, the `distributions` are quick and rough.
     """
     STATIONARY_BACKEND.require(circuit._network)
-    setup = Setup.of(circuit, circuit._network.derived(for_averages))
+    setup = Setup.of(circuit, _program(circuit._network, circuit.target, circuit.mediator))
+    hints = budget.with_schedule(circuit, hints)
     first = _first_steps(circuit, hints, steps, precision)
     count, share = budget.replica_count(circuit, hints, first), budget.sampled_share(circuit, hints)
     replicas = Replicas(setup, seed, count, share, executor)
@@ -55,6 +63,19 @@ def simulate_stationary(
         if distributions or correlation:
             samples = sample(replicas, verdict, hints, distributions, correlation, sketch, executor)
         return _result(replicas, verdict, samples, seed, precision)
+
+
+def _program(network: Network, target: str | None, mediator: str | None) -> Program:
+    """With the covariances of the target, the mediator, and then the first other names."""
+    plain = network.derived(for_averages)
+    columns = reported_columns(plain)
+    names = dict.fromkeys(name for name in (target, mediator, *columns) if name in columns)
+    return _covarying(plain, tuple(sorted([columns[name] for name in names][:MOST_COVARIED])))
+
+
+@lru_cache(maxsize=32)
+def _covarying(program: Program, columns: tuple[int, ...]) -> Program:
+    return replace(program, covaried=columns)
 
 
 def _first_steps(circuit: Circuit, hints: Hints, steps: int | None, precision: float | None) -> int:
@@ -105,11 +126,34 @@ def _go_on(
 
 
 def _relative_error(circuit: Circuit, verdict: Verdict) -> float:
-    fano, error = fano_factors(verdict.moments)
-    rows = [
-        circuit._network.index[name] for name in circuit.species if circuit.target in (name, None)
-    ]
+    """Of the target's Fano factor, or its variance if it has none; else of every species."""
+    moments = verdict.moments
+    fano, error = fano_factors(moments)
+    columns = reported_columns(circuit._network.derived(for_averages))
+    if circuit.target in columns:
+        rows = [row := columns[circuit.target]]
+        unsigned = (
+            not moments.mean[row] > _ERRORS_FROM_ZERO * standard_error(moments.mean_terms)[row]
+        )
+        if unsigned and circuit.target not in circuit.species:
+            fano, error = moments.variance, standard_error(moments.variance_terms)
+    else:
+        rows = [columns[name] for name in circuit.species]
     return max((float(error[row] / fano[row]) for row in rows if fano[row] > 0.0), default=0.0)
+
+
+def _covariance(program: Program, variance: Floats) -> dict[str, dict[str, float]]:
+    """From the variances of sums: 2 Cov(a, b) = Var(a + b) - Var(a) - Var(b)."""
+    matrix = np.diag(variance[list(program.covaried)])
+    sums = variance[len(variance) - len(program.pairs) :]
+    for (a, b), together in zip(program.pairs, sums, strict=True):
+        i, j = program.covaried.index(a), program.covaried.index(b)
+        most = np.sqrt(variance[a] * variance[b])
+        matrix[i, j] = matrix[j, i] = np.clip(
+            (together - variance[a] - variance[b]) / 2, -most, most
+        )
+    names = [name for name, k in reported_columns(program).items() if k in program.covaried]
+    return by_pair(names, matrix)
 
 
 def _result(
@@ -149,6 +193,7 @@ def _result(
         fano=defined(fano),
         mean_error=named(mean_error),
         fano_error=defined(fano_error),
+        covariance=_covariance(replicas.setup.program, moments.variance),
         converged=not doubts,
         steps=replicas.firings,
         replicas=replicas.count,

@@ -6,9 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from circuitwk.exact.gillespie.codegen.program import Program
+from circuitwk.exact.gillespie.queues import Queues
 from circuitwk.exact.gillespie.runs import Runs, Setup
 from circuitwk.exact.gillespie.runtime.averages import Batch, joined, stretch_of
-from circuitwk.exact.gillespie.runtime.layout import FIRST_QUANTITY, IDLE, SOUND, TURN, tabulate
+from circuitwk.exact.gillespie.runtime.layout import (
+    DUE,
+    FIRST_QUANTITY,
+    HALTED,
+    IDLE,
+    SOUND,
+    STEPS,
+    STOP,
+    TIME,
+    TURN,
+    new_clocks,
+    tabulate,
+)
 from circuitwk.support import progress
 from circuitwk.support.executor import SERIAL, Executor
 from circuitwk.support.frozen import Floats
@@ -23,7 +36,8 @@ class _Leg:
     """What one group of replicas did in one call of the kernel."""
 
     stretch: Batch
-    idle: Floats
+    steps: int
+    stopped: np.ndarray
     end: Floats
 
 
@@ -42,6 +56,7 @@ class Replicas:
         self.stopped = np.zeros(count, dtype=bool)
         """Which replicas have reached a state in which nothing can fire."""
         self.firings = 0
+        """With a cell cycle, divisions and rejected candidates count too."""
 
     def extend(self, lengths: Sequence[int]) -> None:
         """Add stretches of these many firings for each replica."""
@@ -73,12 +88,11 @@ class Replicas:
         for group, history in executor.map(_run, tasks):
             self.groups.append(Runs(self.setup, *group))
             histories.append(history)
-            self.firings += sum(steps) * len(history[0].idle)
-            self.firings -= int(sum(leg.idle.sum() for leg in history))
+            self.firings += sum(leg.steps for leg in history)
             progress.checkpoint()
-            progress.report("Simulating", self.firings / goal)
+            progress.report("Simulating", min(1.0, self.firings / goal))
         legs = [_side_by_side(parts) for parts in zip(*histories, strict=True)]
-        self.stopped = legs[-1].idle > 0
+        self.stopped = legs[-1].stopped
         return legs
 
 
@@ -96,7 +110,9 @@ def _next_calls(waiting: list[int], most: int) -> tuple[list[int], list[bool]]:
     return [share], [False]
 
 
-def _run(task: tuple[Runs, list[int], float]) -> tuple[tuple[Floats, np.ndarray], list[_Leg]]:
+def _run(
+    task: tuple[Runs, list[int], float],
+) -> tuple[tuple[Floats, np.ndarray, Queues], list[_Leg]]:
     runs, history = task[0].copy(), []
     setup, species = runs.setup, len(runs.setup.circuit._initial)
     for steps in task[1]:
@@ -104,16 +120,46 @@ def _run(task: tuple[Runs, list[int], float]) -> tuple[tuple[Floats, np.ndarray]
         references = quantities_at(setup, runs.rows)
         rows = np.zeros((len(references), FIRST_QUANTITY + 3 * references.shape[1]))
         rows[:, FIRST_QUANTITY::3] = references
-        sums = tabulate(rows, setup.kernel.width)
-        in_lanes = setup.kernel.tables is None
-        share = min(1.0, max(task[2], _FEWEST_SAMPLES / steps)) if in_lanes else 1.0
-        if runs.advance(sums, steps, *([int(share * TURN)] if in_lanes else [])) != SOUND:
-            raise runs.fault(runs.rows)
+        sums, share = tabulate(rows, setup.kernel.width), 1.0
+        if setup.program.timed:
+            done, stopped = _in_real_time(runs, sums, steps)
+        else:
+            in_lanes = setup.kernel.tables is None
+            share = min(1.0, max(task[2], _FEWEST_SAMPLES / steps)) if in_lanes else 1.0
+            if runs.advance(sums, steps, *([int(share * TURN)] if in_lanes else [])) != SOUND:
+                raise setup.fault(runs.rows)
+            done, stopped = steps * len(rows) - int(sums[0, IDLE].sum() / share), sums[0, IDLE] > 0
         with np.errstate(all="ignore"):
-            history.append(
-                _Leg(stretch_of(sums, share), sums[0, IDLE] / share, runs.rows[:, :species].copy())
-            )
-    return (runs.state, runs.streams), history
+            # SIMD kernels leave out the plain integral of a pair's sum: its parts give it.
+            plain = sums[0, FIRST_QUANTITY + 1 :: 3]
+            for k, (a, b) in enumerate(setup.program.pairs, -len(setup.program.pairs)):
+                plain[k] = plain[a] + plain[b]
+            end = runs.rows[:, :species].copy()
+            history.append(_Leg(stretch_of(sums, share), done, stopped, end))
+    return (runs.state, runs.streams, runs.queues), history
+
+
+def _in_real_time(runs: Runs, sums: Floats, steps: int) -> tuple[int, np.ndarray]:
+    """Take so many steps from time 0, and make their end the new time 0.
+
+    Cells of one cycle length never forget their phase, so part of a cycle would bias all replicas
+    alike. Runs that have covered a cycle therefore go on to a whole number of them.
+    """
+    width, length = runs.setup.kernel.width, runs.setup.cycle[0]
+    clocks, never, out = new_clocks(1, width), np.array([np.inf]), np.empty((1, width, 0, 0))
+    clock = clocks[0]
+
+    def go_on(goal: int) -> None:
+        while (going := clock[HALTED] == 0.0).any() and clock[STEPS, going].max() < goal:
+            runs.follow(sums, clocks, never, out, goal - int(clock[STEPS, going].max()))
+
+    go_on(steps)
+    if 0.0 < length <= clock[TIME].mean():
+        clock[STOP] = clock[DUE] = length * np.ceil(clock[TIME] / length)
+        go_on(3 * steps)
+    stopped = clock[TIME] == np.inf
+    runs.shift(np.where(stopped, 0.0, -clock[TIME]))
+    return int(clock[STEPS].sum()), stopped
 
 
 def reported_columns(program: Program) -> dict[str, int]:
@@ -124,17 +170,19 @@ def reported_columns(program: Program) -> dict[str, int]:
 
 
 def quantities_at(setup: Setup, rows: Floats) -> Floats:
-    """Every species and then every `let` name, along the last axis."""
-    outputs = [
-        setup.value(output.value, rows)[..., None] for output in setup.program.steady_outputs
+    """The averaged quantities at time 0, along the last axis."""
+    species = len(setup.circuit._initial)
+    others = [
+        setup.value(each, rows, 0.0)[..., None] for each in setup.program.quantities[species:]
     ]
-    return np.concatenate([rows[..., : len(setup.circuit._initial)], *outputs], axis=-1)
+    return np.concatenate([rows[..., :species], *others], axis=-1)
 
 
 def _side_by_side(legs: Sequence[_Leg]) -> _Leg:
     columns = zip(*(leg.stretch for leg in legs), strict=True)
     return _Leg(
         Batch(*map(np.concatenate, columns)),
-        np.concatenate([leg.idle for leg in legs]),
+        sum(leg.steps for leg in legs),
+        np.concatenate([leg.stopped for leg in legs]),
         np.concatenate([leg.end for leg in legs]),
     )

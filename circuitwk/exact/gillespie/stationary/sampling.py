@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from circuitwk.exact.gillespie.codegen.program import for_samples
+from circuitwk.exact.gillespie.histograms import histogram
+from circuitwk.exact.gillespie.queues import Queues
 from circuitwk.exact.gillespie.runs import Runs, Setup
 from circuitwk.exact.gillespie.runtime.layout import by_run, tabulate
 from circuitwk.exact.gillespie.stationary.mixing import Verdict
 from circuitwk.exact.gillespie.stationary.replicas import Replicas
-from circuitwk.exact.gillespie.transient.course import SLICE_SECONDS
 from circuitwk.exact.gillespie.transient.stepper import TimeStepper
 from circuitwk.exact.hints import Hints
 from circuitwk.exact.results import Correlation, Marginal
@@ -19,7 +20,6 @@ from circuitwk.support import progress
 from circuitwk.support.executor import Executor
 from circuitwk.support.frozen import Floats
 
-MOST_BINS = 2000
 _MOST_VALUES = 2**24  # In each of the two passes
 _POINTS_IN_A_CORRELATION_TIME = 32
 _CORRELATION_TIMES_IN_A_WINDOW = 64
@@ -54,11 +54,12 @@ def sample(
     rows = np.concatenate([group.rows for group in replicas.groups])
     words = np.concatenate([by_run(group.streams) for group in replicas.groups])
     width = setup.kernel.width
+    queues = Queues.joined([group.queues for group in replicas.groups])
     groups = [
-        Runs(setup, tabulate(rows[k : k + width], width), tabulate(words[k : k + width], width))
-        for k in range(0, replicas.count, width)
+        Runs(setup, tabulate(rows[part], width), tabulate(words[part], width), queues.of_runs(part))
+        for part in (slice(k, k + width) for k in range(0, replicas.count, width))
     ]
-    most = max(_SHORTEST_WINDOW, _MOST_VALUES // (replicas.count * rows.shape[1]))
+    most = max(_SHORTEST_WINDOW, _MOST_VALUES // (replicas.count * setup.program.clock_row))
     # The replicas stopped at a firing, which favours busy states. A lead-in forgets that.
     lead = verdict.duration / 16
     if distributions:
@@ -68,8 +69,8 @@ def sample(
             share = min(1.0, max(_LEAST_SHARE_SKETCHED, _SKETCH_SECONDS / seconds))
             points = min(points, max(_SHORTEST_WINDOW, most // 8))
         times = share * np.linspace(lead, lead + verdict.duration, points)
-        counts = np.concatenate(list(_observe(groups, times, executor)))
-        samples = Samples({name: _histogram(counts[..., k]) for k, name in enumerate(names)})
+        counts = np.concatenate(list(_observe(groups, times, executor))).astype(np.int64)
+        samples = Samples({name: histogram(counts[..., k].ravel()) for k, name in enumerate(names)})
     if correlation and verdict.duration > 0.0:
         step, window = _window(verdict, hints, len(names), most)
         points = window * max(1, min(most, int(verdict.duration / step)) // window)
@@ -87,18 +88,8 @@ def _observe(groups: list[Runs], times: Floats, executor: Executor) -> Iterator[
 
 def _run(task: tuple[Runs, Floats]) -> Floats:
     runs = task[0].copy()
-    stepper = TimeStepper(runs, runs.setup.kernel.width, task[1])
-    while stepper.advance(runs.setup.kernel.steps_in(SLICE_SECONDS)):
-        progress.checkpoint()
+    stepper = TimeStepper(runs, runs.setup.kernel.width, task[1]).finish()
     return stepper.states[..., : len(runs.setup.circuit.species)]
-
-
-def _histogram(samples: Floats) -> Marginal:
-    counts = samples.ravel().astype(np.int64)
-    low, high = int(counts.min()), int(counts.max())
-    width = (high - low) // MOST_BINS + 1
-    tally = np.bincount((counts - low) // width)
-    return Marginal(low + width * np.arange(len(tally)), tally / len(counts), width)
 
 
 def _window(verdict: Verdict, hints: Hints, species: int, most: int) -> tuple[float, int]:

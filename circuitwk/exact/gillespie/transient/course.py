@@ -1,7 +1,7 @@
 """Time courses: single runs and ensembles, summed up as they finish."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from time import monotonic
 
 import numpy as np
@@ -9,10 +9,14 @@ import numpy as np
 from circuitwk.exact.gillespie.backends import COURSE_BACKEND
 from circuitwk.exact.gillespie.codegen.kernel import WIDEST
 from circuitwk.exact.gillespie.codegen.program import for_courses
+from circuitwk.exact.gillespie.histograms import Tally
 from circuitwk.exact.gillespie.runs import Runs, Setup
-from circuitwk.exact.gillespie.transient.stepper import TimeStepper
-from circuitwk.exact.results import TimeCourse
+from circuitwk.exact.gillespie.transient.burn_in import BurnIn, burn, find_burn_in
+from circuitwk.exact.gillespie.transient.stepper import SLICE_SECONDS, TimeStepper
+from circuitwk.exact.hints import Hints
+from circuitwk.exact.results import Marginal, TimeCourse
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.expression import Count, walk
 from circuitwk.support import progress
 from circuitwk.support.errors import LimitError
 from circuitwk.support.executor import SERIAL, Executor
@@ -21,8 +25,10 @@ from circuitwk.support.frozen import Floats
 MOST_VALUES_IN_A_RUN = 50_000_000
 MOST_VALUES_KEPT = 250_000_000
 MOST_SECONDS = 1e7
-SLICE_SECONDS = 0.1
+MOST_DISTRIBUTIONS = 200_000
 _MOST_VALUES_IN_A_TASK = 2**20
+_MOST_QUEUED_IN_A_TASK, _MOST_RUNS_WITH_QUEUES = 2**22, 256
+_TIMES_CHECKED, _RUNS_CHECKED = 4096, 32
 _PILOT_SECONDS = 0.002
 _ACTIVITY = "Simulating"
 
@@ -36,6 +42,8 @@ class _Task:
     count: int
     total: int
     keep: bool
+    tally: bool
+    burn_in: BurnIn
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +54,8 @@ class _Summary:
     squares: Floats
     count: int
     firings: int
-    rounded: frozenset[str]
+    warnings: frozenset[str]
+    tally: Tally | None
     values: Floats | None = None
 
     def joined(self, other: "_Summary") -> "_Summary":
@@ -56,7 +65,8 @@ class _Summary:
             self.squares + other.squares + gap**2 * (self.count * other.count / count),
             count,
             self.firings + other.firings,
-            self.rounded | other.rounded,
+            self.warnings | other.warnings,
+            self.tally and other.tally and self.tally.joined(other.tally),
         )
 
 
@@ -67,24 +77,29 @@ def simulate_course(
     runs: int,
     seed: int,
     trajectories: bool = False,
+    distributions: bool = False,
+    start: tuple[Circuit, Hints] | None = None,
     executor: Executor = SERIAL,
 ) -> TimeCourse:
     """Exact runs from the circuit's start, seen at `times`, which rise from 0 or later.
 
+    With `start`, the circuit with its clock held at 0 and its hints, the runs start stationary.
     `sd` is the sample standard deviation between runs, and 0 for a single run.
     """
     network, times = circuit._network, np.array(times, dtype=float)
     COURSE_BACKEND.require(network)
     names = (*network.visible, *(output.name for output in network.outputs))
     _check_size(len(times) * len(names), runs if trajectories else 0)
+    if distributions:
+        _check_distributions(len(times) * len(network.visible))
     program = network.derived(for_courses)
     per_run = len(times) * max(len(names), len(program.variables))
     setup = Setup.of(circuit, program, runs if per_run * WIDEST <= MOST_VALUES_IN_A_RUN else 1)
-    size = _task_size(setup, times, seed, runs, _MOST_VALUES_IN_A_TASK // per_run)
-    tasks = (
-        _Task(setup, times, seed, first, min(size, runs - first), runs, trajectories)
-        for first in range(0, runs, size)
-    )
+    _check_inputs(setup, times[-1])
+    burn_in = find_burn_in(setup, start[1], seed, runs) if start else BurnIn()
+    whole = _Task(setup, times, seed, 0, runs, runs, trajectories, distributions, burn_in)
+    size = _task_size(whole, _MOST_VALUES_IN_A_TASK // per_run)
+    tasks = (replace(whole, first=k, count=min(size, runs - k)) for k in range(0, runs, size))
     kept = np.empty((len(names), runs, len(times))) if trajectories else None
     with np.errstate(all="ignore"):
         total = _gather((executor if runs > size else SERIAL).map(_run, tasks), runs, kept)
@@ -93,13 +108,14 @@ def simulate_course(
     return TimeCourse(
         _circuit=circuit,
         seed=seed,
-        warnings=_warnings(names, total),
+        warnings=(*burn_in.warnings, *sorted(total.warnings), *_undefined(names, total)),
         method="ssa",
         time=times,
         mean=dict(zip(names, total.mean.T, strict=True)),
         sd=dict(zip(names, sd.T, strict=True)),
         runs=runs,
         steps=total.firings,
+        distributions=_distributions(network.visible, total.tally) if total.tally else {},
         _trajectories=None if kept is None else dict(zip(names, kept, strict=True)),
     )
 
@@ -118,41 +134,78 @@ def _check_size(per_run: int, runs_kept: int) -> None:
         )
 
 
-def _task_size(setup: Setup, times: Floats, seed: int, runs: int, most: int) -> int:
-    """Runs in a task, from the firings of a brief trial, so that workers and load play no part."""
-    kernel = setup.kernel
+def _check_distributions(number: int) -> None:
+    if number > MOST_DISTRIBUTIONS:
+        raise LimitError(
+            f"That would be {number:,} distributions, and the limit is {MOST_DISTRIBUTIONS:,}.",
+            remedy="Ask for fewer points, or list the times that matter.",
+        )
+
+
+def _check_inputs(setup: Setup, end: float) -> None:
+    """Try the rates that read only the time on a fine grid, since few runs may not meet a fault."""
+    program = setup.program
+    if not program.clocked or program.network.cycle:
+        return
+    time = {Count(f"x{program.clock_row}")}
+    inputs = [
+        j
+        for j in program.clocked
+        if {e for e in walk(program.rates[j]) if type(e) is Count} == time
+    ]
+    rows = Runs.start(setup, 0, 0, 1).rows[:1, : program.recorded].repeat(_TIMES_CHECKED, axis=0)
+    _check_rates(setup, inputs, rows, np.linspace(0.0, end, _TIMES_CHECKED))
+
+
+def _check_rates(setup: Setup, reactions: Sequence[int], rows: Floats, times: Floats) -> None:
+    if reactions and (negative := (setup.rates(reactions, rows, times) < 0.0).any(axis=0)).any():
+        raise setup.fault(rows[negative][:1], np.broadcast_to(times, negative.shape)[negative][:1])
+
+
+def _task_size(whole: _Task, most: int) -> int:
+    """Runs in a task, from the steps of a brief trial, so that workers and load play no part."""
+    kernel, runs = whole.setup.kernel, whole.total
     if runs <= kernel.width:
         return runs
-    trial = TimeStepper(Runs.start(setup, seed, 0, kernel.width), kernel.width, times)
-    for _ in range(4):
+    tried = Runs.start(whole.setup, whole.seed, 0, kernel.width)
+    trial = TimeStepper(tried, kernel.width, whole.times)
+    # From the declared start, a stationary course would meet states and events that it never will.
+    for _ in range(0 if whole.burn_in.duration else 4):
         if not trial.advance(kernel.steps_in(_PILOT_SECONDS / 4)):
             break
-    firings = trial.firings / kernel.width
-    if runs * firings * kernel.seconds_per_firing > MOST_SECONDS or runs > 1e12:
+    steps = trial.steps / kernel.width + whole.burn_in.steps
+    if runs * steps * kernel.seconds_per_firing > MOST_SECONDS or runs > 1e12:
         raise LimitError(f"{runs:,} runs would take months.", remedy="Ask for fewer runs.")
-    seconds = (firings / max(trial.fraction, 1e-9) + 1.0) * kernel.seconds_per_firing
+    if whole.burn_in.duration:
+        steps *= 1.0 + whole.times[-1] / whole.burn_in.duration
+    else:
+        steps /= max(trial.fraction, 1e-9)
+    if whole.setup.program.queues:
+        most = min(most, _MOST_RUNS_WITH_QUEUES, int(_MOST_QUEUED_IN_A_TASK / (steps + 1.0)))
+    seconds = (steps + 1.0) * kernel.seconds_per_firing
     return kernel.width * max(1, int(min(SLICE_SECONDS / seconds, most) / kernel.width))
 
 
 def _run(task: _Task) -> _Summary:
     setup, network = task.setup, task.setup.circuit._network
-    stepper = TimeStepper(
-        Runs.start(setup, task.seed, task.first, task.count), task.count, task.times
-    )
+    runs = Runs.start(setup, task.seed, task.first, task.count)
+    burn(runs, task.count, task.burn_in.duration)
+    stepper = TimeStepper(runs, task.count, task.times)
     reported = monotonic()
     while stepper.advance(setup.kernel.steps_in(SLICE_SECONDS)):
         progress.checkpoint()
         if monotonic() > reported + SLICE_SECONDS:
             progress.report(_ACTIVITY, (task.first + stepper.fraction * task.count) / task.total)
             reported = monotonic()
+    if not task.first:
+        _check_rates(setup, setup.program.clocked, stepper.states[:_RUNS_CHECKED], task.times)
     values = stepper.states[..., : len(network.visible)]
+    tally = Tally.of(values) if task.tally else None
     if network.outputs:
         outputs = [setup.value(out.value, stepper.states, task.times) for out in network.outputs]
         values = np.dstack([values, *outputs])
-    rounded = frozenset(stepper.events.rounded)
-    return _Summary(
-        *_moments(values), task.count, stepper.firings, rounded, values if task.keep else None
-    )
+    warnings, kept = frozenset(stepper.events.warnings), values if task.keep else None
+    return _Summary(*_moments(values), task.count, stepper.firings, warnings, tally, kept)
 
 
 @np.errstate(all="ignore")
@@ -178,16 +231,14 @@ def _gather(parts: Iterator[_Summary], runs: int, kept: Floats | None) -> _Summa
     return total
 
 
-def _warnings(names: tuple[str, ...], total: _Summary) -> tuple[str, ...]:
-    return (
-        *(
-            f"An event set '{name}' to a fraction, which was rounded to the nearest count. "
-            "Use floor(...) or ceil(...) to choose."
-            for name in sorted(total.rounded)
-        ),
-        *(
-            f"'{name}' is infinite or undefined in some runs, so at those times it has no mean."
-            for name, means in zip(names, total.mean.T, strict=True)
-            if not np.isfinite(means).all()
-        ),
-    )
+def _distributions(species: Sequence[str], tally: Tally) -> dict[str, tuple[Marginal, ...]]:
+    marginals = tuple(tally.marginals())
+    return {name: marginals[k :: len(species)] for k, name in enumerate(species)}
+
+
+def _undefined(names: tuple[str, ...], total: _Summary) -> Iterator[str]:
+    for name, means in zip(names, total.mean.T, strict=True):
+        if not np.isfinite(means).all():
+            yield (
+                f"'{name}' is infinite or undefined in some runs, so at those times it has no mean."
+            )

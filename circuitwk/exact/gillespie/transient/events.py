@@ -23,3 +23,11 @@ class Events(EventEngine):
         if self.triggers:
             self.fire(rows, self._held, time, present)
             self._setup.set_bursts(rows)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(
+            f"An event set '{name}' to a fraction, which was rounded to the nearest count. "
+            "Use floor(...) or ceil(...) to choose."
+            for name in sorted(self.rounded)
+        )
