@@ -141,6 +141,7 @@ class _Search:
         terms = (samples - samples[:, :1]) @ _TO_CHEBYSHEV
         sizes, least, most = np.abs(terms), samples.min(axis=1), samples.max(axis=1)
         turns = ~(sizes[:, 1] >= sizes[:, 2:] @ np.arange(2, 17) ** 2)
+        turns &= (high - low > 1e-12 * high)[:, 0]  # Any shorter, and only rounding is seen.
         if turns.any():
             fixed = {name: point(column[:, 0]) for name, column in counts.items()}
             box = enclose(expr, ranges(self._values, fixed, Interval(low[:, 0], high[:, 0])))

@@ -19,6 +19,7 @@ from circuitwk.exact.master.adjoint.relevance import restricted, upstream
 from circuitwk.exact.master.adjoint.snapshots import Snapshots
 from circuitwk.exact.master.statespace.chain import MARKOV, REMEDIES, make_chain
 from circuitwk.exact.master.statespace.rows import distinct, totals
+from circuitwk.exact.master.transient.rates import timed_rates
 from circuitwk.exact.master.transient.start import declared_start
 from circuitwk.exact.results import Marginal
 from circuitwk.measurements.likelihoods.detection import MISSING, Detection, efficiencies
@@ -151,17 +152,21 @@ class MasterLikelihood:
         }
 
     def _prepared(self, circuit: Circuit) -> Circuit:
-        return linear.calibrate(circuit if self._timed else hold_time(circuit, math.inf))
+        if not self._timed and circuit._network.derived(timed_rates):
+            circuit = hold_time(circuit, math.inf)
+        return circuit if circuit._calibrated else linear.calibrate(circuit)
 
     def _relevant(self, circuit: Circuit) -> Circuit:
         """Without the species that cannot affect an observation, such as an unseen protein."""
         network = circuit._network
         if network not in self._parts:
             (MASTER_BACKEND if self._timed else STATIONARY_BACKEND).require(network)
-            acting = network if self._timed else replace(network, events=())
+            acting = replace(network, events=()) if network.events and not self._timed else network
             kept = upstream(acting, (n for o in self._observations for n in species_in(o.value)))
             self._parts = {network: (restricted(acting, kept), kept)}
         part, kept = self._parts[network]
+        if part is network:
+            return circuit
         initial = (n * (name in kept) for name, n in zip(part.names, circuit._initial, strict=True))
         return replace(circuit, _network=part, _initial=tuple(initial))
 
@@ -171,11 +176,9 @@ class MasterLikelihood:
         while True:
             highest = np.ceil(least * _RUNG**rungs)
             lost, solved = self._solve_in(circuit, highest, floor)
-            rarest = 1.0
-            if solved is not None:
-                rows = solved.rows[(self._weights > 0) & (solved.rows != 0)]
-                rarest = max(float(rows.min(initial=1.0)), 0.0)
-            allowed = max(_CUT_OFF * rarest, _LEAST_CUT_OFF)
+            rows = np.ones(1) if solved is None else solved.rows[self._weights > 0]
+            allowed = max(_CUT_OFF * rows.min(initial=1.0), _LEAST_CUT_OFF)
+            rarest = max(float(rows[rows != 0].min(initial=1.0)), 0.0) if self._timed else 0.0
             if solved is None or lost.sum() > allowed:
                 rungs = rungs + (lost > allowed / len(lost)) + 2 * (lost > 1e-4)
             elif self._timed and floor > max(rarest, _LOWEST_FLOOR):

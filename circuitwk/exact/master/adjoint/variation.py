@@ -44,19 +44,20 @@ class Variation:
         found = evaluate(expr, {**values, **self.moved}, counts, times)
         if np.ndim(found) < 3:
             return np.zeros((len(self.widths), 1, 1))
-        with np.errstate(invalid="ignore"):
-            slopes = (found[::2] - found[1::2]) / self.widths[:, None, None]
-        return np.where(np.isfinite(slopes), slopes, 0.0)
+        return (found[::2] - found[1::2]) / self.widths[:, None, None]
 
+    @np.errstate(invalid="ignore")
     def through_constant_rates(
         self, table: RateTable, values: Mapping[str, float], effects: Floats
     ) -> Floats:
         """The gradient of a function whose derivative in each slot's rate is `effects`."""
         slopes = np.zeros((len(self.widths), table.size))
         for part in table.constant_parts:
-            slopes[:, part.slots] = self.slopes(part.rate, values, part.counts)[..., 0]
-        return slopes @ effects
+            if not part.parameters.isdisjoint(self.moved):
+                slopes[:, part.slots] = self.slopes(part.rate, values, part.counts)[..., 0]
+        return _finite(slopes) @ effects
 
+    @np.errstate(invalid="ignore")
     def through_timed_rates(
         self, table: RateTable, values: Mapping[str, float], steps: Sequence[tuple[Floats, Floats]]
     ) -> Floats:
@@ -72,8 +73,13 @@ class Variation:
             stride = 1 + _ENTRIES_AT_ONCE // (1 + len(own) * len(gradient))
             for k in range(0, len(times), stride):
                 slopes = self.slopes(rate, values, part.counts, times[k : k + stride])
-                gradient += (slopes * own[:, k : k + stride]).sum(axis=(1, 2))
+                gradient += (_finite(slopes) * own[:, k : k + stride]).sum(axis=(1, 2))
         return gradient
+
+
+def _finite(slopes: Floats) -> Floats:
+    """A rate that is undefined counts as zero, which no parameter changes."""
+    return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
 @functools.lru_cache(maxsize=256)

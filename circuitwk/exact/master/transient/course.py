@@ -114,7 +114,7 @@ class Course:
             worst = projection.exits[outward & (step.escaped > allowed / 4 / len(outward)), :-1]
             beyond = worst - self.probability @ self.states[:, :-1]
             # Where states are few, choosing them costs more than stepping on some spare ones.
-            spare = 0.5 * beyond + 6 * np.sign(beyond) if self._roomy else 0.3 * beyond
+            spare = 0.7 * beyond + 10 * np.sign(beyond) if self._roomy else 0.3 * beyond
             wanted = np.vstack([wanted, np.maximum(worst + spare, 0)])
             if failures and len(self.states) > _FEW_STATES + 2 * np.count_nonzero(self.probability):
                 self._stepper.shorten(step.end - self.time)
@@ -196,7 +196,7 @@ class Course:
         self.largest = max(self.largest, len(self.states))
         if self._circuit._network.derived(mixes_time_and_counts):
             self._breakpoints = None
-        if len(self.states) > _FEW_STATES or self._work > _TRIAL_WORK / 100:
+        if len(self.states) > _FEW_STATES or self._work > _TRIAL_WORK / 10:
             self._check_size()
         return projection
 

@@ -1,6 +1,6 @@
 """The rates on the edges of a state space, for any time and any values of the parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,16 +11,18 @@ from circuitwk.exact.master.statespace.rows import distinct
 from circuitwk.exact.master.statespace.space import Space
 from circuitwk.model.breakpoints import examined
 from circuitwk.model.circuit import Circuit
-from circuitwk.model.evaluate import evaluate
+from circuitwk.model.evaluate import OPERATIONS, evaluate
 from circuitwk.model.expression import (
     ONE,
     ZERO,
     Call,
     Count,
     Expr,
+    Time,
     add,
     call,
     mul,
+    parameters_in,
     species_in,
     uses_time,
     walk,
@@ -77,6 +79,7 @@ class Part(NamedTuple):
     rate: Expr
     counts: Mapping[str, Floats]
     slots: slice
+    parameters: frozenset[str]
 
 
 class RateTable:
@@ -117,7 +120,8 @@ class RateTable:
 
     def _add(self, reaction: int, rate: Expr, counts: Mapping[str, Any], size: int) -> None:
         columns = {name: column[:, None].astype(float) for name, column in counts.items()}
-        self._parts.append(Part(reaction, rate, columns, slice(self.size, self.size + size)))
+        slots = slice(self.size, self.size + size)
+        self._parts.append(Part(reaction, rate, columns, slots, frozenset(parameters_in(rate))))
         self.size += size
 
     def constant(self, values: Mapping[str, float]) -> Floats:
@@ -155,6 +159,33 @@ def _burst_chance(burst: RandomStep, sizes: np.ndarray) -> tuple[Expr, dict[str,
     return chance, {"size": sizes, "orderings": gammaln(sizes + 1)}
 
 
+def _of_time(
+    rate: Expr, values: Mapping[str, float], counts: Mapping[str, Floats]
+) -> Callable[[Floats], Floats]:
+    """`evaluate` for many calls: constant parts are found now, and a repeated part once a call."""
+    known: list[Any] = [None]
+    steps: list[tuple[int, Callable[..., Any], list[int]]] = []
+    places: dict[Expr, int] = {Time(): 0}
+
+    def place(node: Expr) -> int:
+        if node not in places:
+            if timed := isinstance(node, Call) and uses_time(node):
+                args = [place(arg) for arg in node.args]
+                steps.append((len(known), OPERATIONS[node.op], args))
+            places[node] = len(known)
+            known.append(None if timed else evaluate(node, values, counts))
+        return places[node]
+
+    def law(times: Floats) -> Floats:
+        known[0] = times
+        for result, operation, args in steps:
+            known[result] = operation(*[known[k] for k in args])
+        return known[last]
+
+    last = place(rate)
+    return law
+
+
 class Rates:
     """A table's rates at one set of parameters. An impossible rate is noted and taken as zero."""
 
@@ -163,14 +194,16 @@ class Rates:
         self._faults: dict[int, tuple[float, float]] = {}
         self.constant = self._sound(constant, np.zeros(1))
         self._lasting = dict(self._faults)
+        self._laws = [(p.slots, _of_time(p.rate, values, p.counts)) for p in table.timed_parts]
 
     def at(self, times: Floats) -> Floats:
         """A row for each slot."""
         rates = np.repeat(self.constant, len(times), axis=1)
         if not self.timed:
             return rates
-        for part in self.table.timed_parts:
-            rates[part.slots] = evaluate(part.rate, self.values, part.counts, times)
+        with np.errstate(all="ignore"):
+            for slots, law in self._laws:
+                rates[slots] = law(times)
         return self._sound(rates, times)
 
     def _sound(self, rates: Floats, times: Floats) -> Floats:

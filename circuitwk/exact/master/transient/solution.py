@@ -42,7 +42,7 @@ def solve_course(
     """
     BACKEND.require(circuit._network)
     times, most = np.array(times, float), max_states or MOST_STATES
-    first = None if start is None else stationary_start(*start, 0.01 * tolerance, most)
+    first = None if start is None else stationary_start(*start, 0.05 * tolerance, most)
     course = Course(circuit, times, tolerance, most, first, hints)
     marginals: dict[str, list[Marginal]] = {name: [] for name in circuit.species if distributions}
     means, variances, bounds, kept = [], [], [], 0

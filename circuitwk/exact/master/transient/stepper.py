@@ -91,10 +91,8 @@ class Stepper:
             return False
         generator = projection.generator
         series = terms * (len(projection.space.rates) + generator.size + _OVERHEAD / self._terms)
-        margin = 0.5 if self.implicit else 1.5
-        return generator.band_entries <= MOST_BAND_ENTRIES and series > margin * (
-            step_work(generator, 1) + _OVERHEAD
-        )
+        implicit = step_work(generator, 1) * (0.5 if self.implicit else 1.5)
+        return generator.band_entries <= MOST_BAND_ENTRIES and series > implicit
 
     def _beats_explicit(
         self, projection: Projection, probability: Floats, span: tuple[float, float]
