@@ -16,9 +16,16 @@ _BEYOND_REACH = 1e11
 
 
 def exploding_species(
-    network: Network, values: Mapping[str, float], counts: Floats, duration: float
+    network: Network,
+    values: Mapping[str, float],
+    counts: Floats,
+    duration: float,
+    breakpoints: Floats | None = None,
 ) -> int | None:
-    """A species that is plentiful now and beyond any solver within `duration`, if there is one."""
+    """A species that is plentiful now and beyond any solver within `duration`, if there is one.
+
+    Rates that read the time need their `breakpoints`, from now to the end of that duration.
+    """
     from scipy.integrate import LSODA
 
     from circuitwk.kinetics.equations.rate_equations import Equations
@@ -30,12 +37,17 @@ def exploding_species(
         return None
     equations = Equations.with_values(network, values)
 
-    def drift(_: float, state: Floats) -> Floats:
-        return equations.flows(equations.guarded_rates(state))[0]
+    def drift(time: float, state: Floats) -> Floats:
+        now = equations if breakpoints is None else equations.at(time)
+        return now.flows(now.guarded_rates(state))[0]
 
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        path = LSODA(drift, 0.0, counts.astype(float), duration, rtol=1e-4)
+        first, *stops = (0.0, duration) if breakpoints is None else breakpoints[:_MOST_STEPS]
+        path = LSODA(drift, first, counts.astype(float), stops.pop(0), rtol=1e-4)
         for _ in range(_MOST_STEPS):
+            while path.status == "finished" and stops:
+                if (stop := stops.pop(0)) - path.t > 1e-12 * stop:
+                    path = LSODA(drift, path.t, path.y, stop, rtol=1e-4)
             if path.status != "running":
                 break
             path.step()

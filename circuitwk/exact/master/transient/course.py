@@ -224,11 +224,13 @@ class Course:
             )
 
     def _look_ahead(self) -> None:
-        if self.events.triggered or self._timed:
+        if self.events.triggered:
             return
-        network, centre = self.chain.network, self.probability @ self.states[:, :-1]
+        network, centre = self._circuit._network, self.probability @ self.states[:, :-1]
         until = min(self.end, self.events.next_time())
-        species = exploding_species(network, self.chain.values, centre, until - self.time)
+        stops = self._breakpoints
+        stops = None if stops is None else np.append(self.time, stops[stops > self.time])
+        species = exploding_species(network, self.chain.values, centre, until - self.time, stops)
         if species is not None:
             name = network.names[species]
             raise explodes(name, centre[species], f" on average by time {self.time:.4g}")
