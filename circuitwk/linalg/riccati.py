@@ -1,18 +1,23 @@
-"""The Wiener-Kolmogorov optimum, as the solution of a filter Riccati equation.
+"""The Riccati equations of the Kalman filter and of the linear-quadratic regulator (LQR).
 
-With p the mediator and o the other species, the covariance P of o given the past of p solves
+With p the observed variables and o the others, the covariance P of o given the past of p solves
 
-    G_oo P + P G_ooᵀ + D_oo - K D_pp Kᵀ = 0,    K = (P G_poᵀ + D_op) / D_pp.
+    G_oo P + P G_ooᵀ + D_oo - K D_pp Kᵀ = 0,    K = (P G_poᵀ + D_op) D_pp⁻¹.
 
 Newton's method (Kleinman's iteration) needs a first K that makes G_oo - K G_po stable. The
 regression of o on the present value of p gives one whenever the whole circuit is stable, even if
 G_oo is not. From there P can only fall, so the optimum never exceeds the achieved variance. Unlike
 SciPy's Hamiltonian solver, it copes with modes that no noise excites or that p cannot see.
+
+Each iterate, of either equation, is a real filter or regulator whose variance comes from a checked
+Lyapunov equation. So no answer is negative, or better than what can be had.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from circuitwk.linalg.lyapunov import TRUSTED_RESIDUAL, Lyapunov
 from circuitwk.support.frozen import Floats
@@ -25,57 +30,140 @@ _MOST_DOUBLINGS = 40
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """The Kalman filter, over all species but the mediator, with the target first."""
+    """The Kalman filter, over the variables that are not observed."""
 
-    variance: float
+    error: Floats
+    """P."""
     gain: Floats
+    """K, with a column for each observed variable."""
     matrix: Floats
     """G_oo - K G_po."""
     lyapunov: Lyapunov
 
+    @property
+    def variance(self) -> float:
+        """That of the error in the first variable."""
+        return max(float(self.error[0, 0]), 0.0)
 
-def best_estimator(matrix: Floats, noise: Floats, covariance: Floats) -> Estimator | None:
-    """The target is first and the mediator last. None if the residual stays large."""
-    sensed, shot = matrix[-1, :-1], noise[-1, -1]
-    regression = covariance[:-1, -1] / covariance[-1, -1]
-    error = covariance[:-1, :-1] - regression[:, None] * covariance[-1, :-1]
-    spread = np.sqrt(np.abs(covariance.diagonal()[:-1])) + 1e-100
-    if len(sensed) == 1 or len(sensed) >= _DOUBLING_FROM:
-        gain = (error @ sensed + noise[:-1, -1]) / shot
-        closed = (matrix[:-1, :-1] - gain[:, None] * sensed) * (spread / spread[:, None])
-        root = np.sqrt(shot)
-        learnt = _learnt(closed, (gain - regression) * root / spread, sensed * spread / root)
-        learnt *= spread[:, None]
-        if best := _iterate(matrix, noise, error - learnt @ learnt.T, spread):
+
+def best_estimator(
+    matrix: Floats, noise: Floats, covariance: Floats, observed: int = 1
+) -> Estimator | None:
+    """The Kalman filter that observes the last variables. None if it cannot be trusted.
+
+    The first variable is the one whose error is followed to the last digits.
+    """
+    o, p = slice(-observed), slice(-observed, None)
+    precision, present = _inverse(noise[p, p]), _inverse(covariance[p, p])
+    if precision is None or present is None:
+        return None
+    sensed, regression = matrix[p, o], covariance[o, p] @ present
+    error = covariance[o, o] - regression @ covariance[p, o]
+    spread = np.sqrt(np.abs(covariance.diagonal()[o])) + 1e-100
+    if not len(spread):
+        return Estimator(error, regression, error, Lyapunov(error, spread))
+    if observed == 1 and (len(spread) == 1 or len(spread) >= _DOUBLING_FROM):
+        gain = (error @ sensed.T + noise[o, p]) @ precision
+        closed = (matrix[o, o] - gain @ sensed) * (spread / spread[:, None])
+        root = np.sqrt(noise[-1, -1])
+        drive = (gain - regression)[:, 0] * root / spread
+        learnt = _learnt(closed, drive, sensed[0] * spread / root) * spread[:, None]
+        if best := _iterate(matrix, noise, precision, error - learnt @ learnt.T, spread):
             return best
-    return _iterate(matrix, noise, error, spread)
+    return _iterate(matrix, noise, precision, error, spread)
 
 
-def _iterate(matrix: Floats, noise: Floats, error: Floats, spread: Floats) -> Estimator | None:
-    inner, sensed = matrix[:-1, :-1], matrix[-1, :-1]
-    own, shared, shot = noise[:-1, :-1], noise[:-1, -1], noise[-1, -1]
+def _inverse(covariance: Floats) -> Floats | None:
+    """None if some combination of the variables has no variance."""
+    if not (covariance.diagonal() > 0).all():
+        return None
+    if len(covariance) == 1:
+        return 1 / covariance
+    outer = np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+    values, axes = np.linalg.eigh(covariance / outer)
+    return (axes / values) @ axes.T / outer if values[0] > 1e-12 else None
+
+
+def _iterate(
+    matrix: Floats, noise: Floats, precision: Floats, error: Floats, spread: Floats
+) -> Estimator | None:
+    o, p = slice(len(spread)), slice(len(spread), None)
+    inner, sensed = matrix[o, o], matrix[p, o]
+    own, shared, shot = noise[o, o], noise[o, p], noise[p, p]
     best = None
+    gain = (error @ sensed.T + shared) @ precision
     for iteration in range(_MOST_ITERATIONS):
-        gain, before = (error @ sensed + shared) / shot, error[0, 0]
-        closed = inner - gain[:, None] * sensed
+        closed, before = inner - gain @ sensed, error[0, 0]
         scale = np.maximum(np.sqrt(np.abs(error.diagonal())), 1e-5 * spread)
         lyapunov = Lyapunov(closed, scale)
         if not lyapunov.stable:
             break
-        mixed = gain[:, None] * (shot / 2 * gain - shared)
+        mixed = gain @ (gain @ shot / 2 - shared).T
         error = lyapunov.covariance(own + mixed + mixed.T)
         # The residual of the Riccati equation is D_pp times the square of the change in K.
-        change = (error @ sensed + shared) / shot - gain
+        change = (error @ sensed.T + shared) @ precision - gain
+        gain = gain + change
         terms = 2 * (np.abs(closed) @ scale) * scale
-        residual = float((shot * change**2 / (terms + 1e-300)).max())
+        residual = float((((change @ shot) * change).sum(axis=1) / (terms + 1e-300)).max())
         variance = max(float(error[0, 0]), 0.0)
         fall = abs(before - variance) / (variance + 1e-9 * spread[0] ** 2)
-        if residual < 1e-10 and lyapunov.residual < TRUSTED_RESIDUAL and fall < 1e-4:
-            gain = gain + change
-            best = Estimator(variance, gain, inner - gain[:, None] * sensed, lyapunov)
+        possible = (error.diagonal() > -1e-9 * spread**2).all()
+        if residual < 1e-10 and lyapunov.residual < TRUSTED_RESIDUAL and fall < 1e-4 and possible:
+            best = Estimator(error, gain, inner - gain @ sensed, lyapunov)
             if fall < 1e-9 or residual < 1e-20 or iteration > _MOST_ITERATIONS // 2:
                 break
     return best
+
+
+class Controller(NamedTuple):
+    """The law u = -gain · x, and the variances of c · x and (summed) of u that it leaves."""
+
+    gain: Floats
+    variance: float
+    effort: float
+
+
+def best_controller(
+    matrix: Floats, inputs: Floats, row: Floats, noise: Floats, price: float, start: Floats
+) -> Controller | None:
+    """The LQR for dx = (A x + B u) dt + noise and the cost (c · x)² + price · uᵀu.
+
+    The variables must be of like size. Newton's method sets out from the Hamiltonian's stable
+    subspace, and failing that from the gain `start`. None if neither can be trusted.
+    """
+    weight, ones = np.outer(row, row), np.ones(len(matrix))
+    for gain in (_hamiltonian_gain(matrix, inputs, weight, price), start):
+        for _ in range(_MOST_ITERATIONS):
+            closed = matrix - inputs @ gain
+            forward = Lyapunov(closed, ones)
+            if not forward.stable:
+                break
+            spread = forward.covariance(noise)
+            cost = Lyapunov(closed.T, ones).covariance(weight + price * gain.T @ gain)
+            change = inputs.T @ cost / price - gain
+            effort, excess = (float(((k @ spread) * k).sum()) for k in (gain, change))
+            if abs(excess) <= 1e-11 * effort:
+                variance = float(row @ spread @ row)
+                if forward.residual < TRUSTED_RESIDUAL and variance >= 0:
+                    return Controller(gain, variance, effort)
+                break
+            gain = gain + change
+    return None
+
+
+def _hamiltonian_gain(matrix: Floats, inputs: Floats, weight: Floats, price: float) -> Floats:
+    """Laub's Schur method, unchecked. SciPy's pencil takes ten times as long on a small system."""
+    size, reach = len(matrix), inputs @ inputs.T / price
+    balance = np.sqrt(weight.max() / reach.max())
+    hamiltonian = np.empty((2 * size, 2 * size))
+    hamiltonian[:size, :size], hamiltonian[:size, size:] = matrix, -balance * reach
+    hamiltonian[size:, :size], hamiltonian[size:, size:] = -weight / balance, -matrix.T
+    if np.isfinite(hamiltonian.sum()):
+        _, stable, _, _, basis, _, failed = lapack.dgees(lambda x, _: x < 0, hamiltonian, sort_t=1)
+        *_, cost, singular = lapack.dgesv(basis[:size, :size].T, basis[size:, :size].T)
+        if stable == size and not (failed or singular):
+            return inputs.T @ cost * (balance / price)
+    return np.full(inputs.T.shape, np.nan)
 
 
 def _learnt(matrix: Floats, drive: Floats, sensed: Floats) -> Floats:

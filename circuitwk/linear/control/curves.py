@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from circuitwk.linalg.lyapunov import Lyapunov
+from circuitwk.linalg.lyapunov import TRUSTED_RESIDUAL, Lyapunov
 from circuitwk.linalg.resolvent import Complexes, Resolvent, propagate
 from circuitwk.linear.control.reduction import ReducedSystem
-from circuitwk.support.errors import InputError
+from circuitwk.support.errors import InputError, NoAnswerError
 from circuitwk.support.frozen import Floats, Frozen
 
 MOST_POINTS = 1_000_000
@@ -60,7 +60,7 @@ def in_frequency(pair: ReducedSystem, omega: Floats) -> FrequencyCurves:
     if pair.estimator is not None:
         estimate = Resolvent(pair.estimator.matrix, pair.scale[:-1])
         first = np.eye(1, len(pair.matrix) - 1)
-        h_opt = estimate.rows(first, omega)[:, 0] @ pair.estimator.gain * sensing
+        h_opt = estimate.rows(first, omega)[:, 0] @ pair.estimator.gain[:, 0] * sensing
     return FrequencyCurves(
         omega=omega,
         response=response,
@@ -93,7 +93,7 @@ def in_time(pair: ReducedSystem, time: Floats) -> TimeCurves:
     return TimeCurves(
         time,
         _after_sensing(pair, pair.matrix, pair.scale, push, time),
-        _after_sensing(pair, best.matrix, pair.scale[:-1], best.gain, time) if best else None,
+        _after_sensing(pair, best.matrix, pair.scale[:-1], best.gain[:, 0], time) if best else None,
     )
 
 
@@ -127,7 +127,10 @@ def sample_traces(pair: ReducedSystem, seed: int, duration: float | None, points
     scale = pair.scale[twice]
     matrix = scipy.linalg.block_diag(pair.matrix, pair.matrix[:-1, :-1]) * (scale / scale[:, None])
     noise = pair.noise[np.ix_(twice, twice)] / np.outer(scale, scale)
-    covariance = Lyapunov(matrix, np.ones(len(scale))).covariance(noise)
+    system = Lyapunov(matrix, np.ones(len(scale)))
+    covariance = system.covariance(noise)
+    if not system.residual < TRUSTED_RESIDUAL:
+        raise NoAnswerError("No accurate trace can be drawn: the rates span too many decades.")
     time = np.linspace(0, duration, points)
     advance = scipy.linalg.expm(matrix * time[1])
     kick = _root(covariance - advance @ covariance @ advance.T)

@@ -11,8 +11,9 @@ import numpy as np
 import scipy.linalg
 from scipy.optimize import minimize_scalar
 
-from circuitwk.linalg.lyapunov import Lyapunov
-from circuitwk.linear.control.reduction import ReducedSystem, reached
+from circuitwk.linalg.lyapunov import TRUSTED_RESIDUAL, Lyapunov
+from circuitwk.linear.control.observed import reached
+from circuitwk.linear.control.reduction import ReducedSystem
 from circuitwk.linear.control.results import Diagnosis
 from circuitwk.linear.lna.stationary import among
 from circuitwk.support.frozen import Floats, Integers
@@ -46,7 +47,7 @@ class _Loop:
         if not system.stable:
             return math.inf
         variance = float(system.covariance(weights @ self._noise @ weights.T)[0, 0])
-        return variance if variance > 0 else math.inf
+        return variance if variance > 0 and system.residual < TRUSTED_RESIDUAL else math.inf
 
     def best(self, guess: float) -> float:
         """The logarithm of the factor with the least variance, downhill from 1 or from a guess."""

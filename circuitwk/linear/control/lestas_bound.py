@@ -2,7 +2,8 @@
 
 No control of the target's production, however nonlinear, gives a Fano factor below
 2 / (1 + √(1 + 4B)), where B is the number of signal molecules made per target lifetime. Along a
-chain of linear steps, 1/B is the sum of each step's.
+chain of linear steps, 1/B is the sum of each step's. A delay only withholds information or puts
+off control, so the bound of the undelayed reactions still holds.
 """
 
 import math
@@ -20,6 +21,8 @@ from circuitwk.model.printing import reaction_name
 def lvp_bound(point: FixedPoint, target: str, mediator: str) -> float | str:
     """The bound, or the reason that there is none."""
     kinetics, firing = point.equations.kinetics, point.compatibility.firing
+    if target not in kinetics.network.index:
+        return "The bound needs the target to be one species."
     steps = kinetics.remember(
         ("signalling", target, mediator, firing.tobytes()),
         lambda: _Premises(kinetics.network, np.flatnonzero(firing).tolist()).chain(
@@ -39,8 +42,8 @@ class _Premises:
         self._hidden = set(network.names[len(network.visible) :])
         self._changing: dict[str, list[int]] = {name: [] for name in network.names}
         self._reading: dict[str, list[int]] = {name: [] for name in network.names}
-        for position in firing:
-            reaction = network.reactions[position]
+        for position in (k for k in firing if k < len(network.undelayed)):
+            reaction = network.undelayed[position]
             for name in changed_by(reaction):
                 self._changing[name].append(position)
             for name in {*species_in(reaction.rate), *dict(reaction.reactants)}:
@@ -48,7 +51,7 @@ class _Premises:
 
     def chain(self, target: str, mediator: str) -> list[list[int]] | str:
         """The target's removal and then each signalling step, or the premise that fails."""
-        reactions, graph = self._network.reactions, self._network.derived(dependence_graph)
+        reactions, graph = self._network.undelayed, self._network.derived(dependence_graph)
         heard = {target, mediator, *nx.ancestors(graph, target), *nx.ancestors(graph, mediator)}
         steps: list[list[int]] = []
         name, passed = target, set()
@@ -89,7 +92,7 @@ class _Premises:
         return steps if name == mediator else f"a chain of linear steps from {target} to {mediator}"
 
     def _fails(self, premise: str, position: int) -> str:
-        return f"{premise}, unlike in '{reaction_name(self._network.reactions[position])}'"
+        return f"{premise}, unlike in '{reaction_name(self._network.undelayed[position])}'"
 
 
 def _proportional(rate: Expr, name: str, free: set[str]) -> bool:

@@ -7,74 +7,40 @@ are n_k + G_km (-iω - G_mm)⁻¹ n_m. They are correlated in general.
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse.csgraph import breadth_first_order
 
-from circuitwk.kinetics.steady_state.fixed_point import CANCELLED, FixedPoint
+from circuitwk.kinetics.steady_state.fixed_point import CANCELLED
 from circuitwk.kinetics.steady_state.newton import solve
-from circuitwk.linalg.lyapunov import TRUSTED_RESIDUAL, Lyapunov
+from circuitwk.linalg.lyapunov import Lyapunov
 from circuitwk.linalg.resolvent import Complexes, Resolvent, spanning_frequencies
-from circuitwk.linalg.riccati import Estimator, best_estimator
-from circuitwk.linear.lna.stationary import Fluctuations, among
-from circuitwk.support.frozen import Floats, Integers
+from circuitwk.linear.control.observed import ObservedSystem, reached, stationary_variance
+from circuitwk.linear.lna.stationary import Fluctuations
+from circuitwk.support.frozen import Floats
 
 _ENDS = np.array([0, -1])
 
 
-class ReducedSystem:
-    """The linear system with the target first and the mediator last.
-
-    Species that act on neither are left out. It keeps only arrays, so it can be pickled.
-    """
-
-    def __init__(
-        self, species: Integers, matrix: Floats, noise: Floats, covariance: Floats
-    ) -> None:
-        self.species, self.matrix, self.noise, self.covariance = species, matrix, noise, covariance
-        self.scale = np.sqrt(np.abs(covariance.diagonal())) + 1e-100
+class ReducedSystem(ObservedSystem):
+    """An observed system in which the target is the first variable, and the mediator the last."""
 
     @classmethod
-    def of(
-        cls, point: FixedPoint, full: Fluctuations, target: int, mediator: int
-    ) -> "ReducedSystem | None":
+    def of(cls, full: Fluctuations, target: str, mediator: str) -> "ReducedSystem | None":
         """None if the two do not both fluctuate, or if a conservation law ties them together."""
-        moving, matrix = point.moving, point.matrix
-        noise, covariance = full.noise, full.covariance
-        if len(point.compatibility.weights):
-            moving, _, matrix = point.reduced((target, mediator))
-            noise = among(point.equations.diffusion(point.rates), moving)
-            covariance = among(full.full_covariance(), moving)
-        places = moving.tolist()
-        if target not in places or mediator not in places:
+        if not (full.variance(target) > 0 and full.variance(mediator) > 0):
             return None
-        first, last = places.index(target), places.index(mediator)
-        acting = {first, last}
-        if len(places) > 2:
-            acting = reached(matrix, first) | reached(matrix, last)
-        order = np.array([first, *sorted(acting - {first, last}), last])
-        if not (
-            noise[last, last] > 0 and covariance[last, last] > 0 and covariance[first, first] > 0
-        ):
-            return None
-        return cls(moving[order], *(among(part, order) for part in (matrix, noise, covariance)))
+        system = cls(full, target, (mediator,))
+        return system if system.hides_target and system.noise[-1, -1] > 0 else None
 
     def open_loop_variance(self) -> float | None:
         """The target's, with the mediator held at its mean. None unless that is stable."""
-        system = Lyapunov(self.matrix[:-1, :-1], self.scale[:-1])
-        if not system.stable or self.static[0][0, 0] == 0:
+        if self.static[0][0, 0] == 0:
             return None
-        rates = np.abs(system.eigenvalues)
-        variance = float(system.covariance(self.noise[:-1, :-1])[0, 0])
-        neutral = rates.min() < 1e-15 * rates.max()
-        return variance if system.residual < TRUSTED_RESIDUAL and not neutral else None
+        rest = self.matrix[:-1, :-1], self.noise[:-1, :-1], self.target[:-1], self.scale[:-1]
+        variance = stationary_variance(*rest)
+        return variance if variance < np.inf else None
 
     @cached_property
     def closed_loop(self) -> Lyapunov:
         return Lyapunov(self.matrix, self.scale)
-
-    @cached_property
-    def estimator(self) -> Estimator | None:
-        return best_estimator(self.matrix, self.noise, self.covariance)
 
     @cached_property
     def senses(self) -> bool:
@@ -116,9 +82,3 @@ class ReducedSystem:
             if not (gross * 1e-14 <= direct).all() and not np.linalg.cond(rest) < 1e14:
                 response[:] = np.nan
         return response, weights
-
-
-def reached(matrix: Floats, start: int) -> set[int]:
-    """The variables that act on this one, directly or not. Transpose for those that it acts on."""
-    links = scipy.sparse.csr_array(matrix != 0)
-    return set(breadth_first_order(links, start, return_predecessors=False).tolist())

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from circuitwk.linalg.resolvent import as_points
 from circuitwk.linear.control import curves
+from circuitwk.linear.control.advice import Advice
 from circuitwk.linear.control.curves import FrequencyCurves, TimeCurves, Traces
+from circuitwk.linear.control.lqg import ControlProblem
 from circuitwk.linear.control.reduction import ReducedSystem
 from circuitwk.linear.lna.decomposition import Share
+from circuitwk.model.circuit import Circuit
+from circuitwk.model.network import Link
 from circuitwk.support.errors import NoAnswerError
 from circuitwk.support.frozen import Floats, Frozen
 
@@ -46,30 +51,53 @@ class Diagnosis(Frozen):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Filter(Frozen):
-    """The feedback from the mediator to the target, seen as a Wiener-Kolmogorov filter."""
+    """The feedback from the mediator to the target, seen as a Wiener-Kolmogorov filter.
+
+    Attributes
+    ----------
+    target : str
+    mediator : str or None
+    mediator_reason : str
+        A sentence on why this is the mediator, or why there is none.
+    applies : bool
+        False when the mediator's link to the target is not the regulation, as where an mRNA makes
+        a protein. The figures then describe that link, and `Regulation` is the one to read.
+    fano_open_loop : float or None
+        The target's Fano factor with the mediator held at its mean.
+    fano : float or None
+    fano_wk : float or None
+        The least that linear feedback from this mediator can reach, given its own noise.
+    fano_lvp : float or None
+        The bound of Lestas, Vinnicombe and Paulsson, which holds for nonlinear feedback too.
+    burst_ratio : float or None
+        The signal over the noise at zero frequency.
+    gain, gain_opt : float or None
+        The effective response of the target to the mediator, and the one that matches the optimum.
+    reasons : mapping
+        For each of the seven figures that is None, a sentence on why.
+    diagnosis : Diagnosis or None
+        None if there is no optimum to compare with, and in the rows of a sweep.
+    weakest_links : tuple of Share
+        The signalling steps whose noise adds most to the optimum's variance, largest first.
+    candidates : tuple of Candidate
+    candidates_left_out : int
+        How many further mediators were not tried.
+    """
 
     target: str
     mediator: str | None
     mediator_reason: str
-    """A sentence on why this is the mediator, or why there is none."""
     applies: bool = True
-    """False when the mediator's link to the target is not the regulation."""
     fano_open_loop: float | None = None
-    """With the mediator held at its mean."""
     fano: float | None = None
     fano_wk: float | None = None
-    """The least that linear feedback from this mediator can reach, given its own noise."""
     fano_lvp: float | None = None
-    """The bound of Lestas, Vinnicombe and Paulsson, which holds for nonlinear feedback too."""
     burst_ratio: float | None = None
     gain: float | None = None
     gain_opt: float | None = None
     reasons: Mapping[str, str]
-    """For each of the seven values above that is None, a sentence on why."""
     diagnosis: Diagnosis | None = None
-    """None if there is no optimum to compare with, and in a study that is not thorough."""
     weakest_links: tuple[Share, ...] = ()
-    """The signalling steps whose noise adds most to the optimum's variance, largest first."""
     candidates: tuple[Candidate, ...] = ()
     candidates_left_out: int = 0
     _pair: ReducedSystem | None = None
@@ -120,14 +148,73 @@ class Filter(Frozen):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Regulation(Frozen):
-    """The links that regulate the target, judged against no regulation and against the best."""
+    """The links that regulate the target, judged against no regulation and against the best.
+
+    A link is the dependence of one reaction's rate on one species, its regulator. All figures are
+    those of the linear noise approximation.
+
+    Attributes
+    ----------
+    regulators : tuple of str
+    reactions : tuple of str
+        The regulated reactions, by label or else by equation.
+    mean : float or None
+        The target's, which is the same with the links cut.
+    fano_unregulated : float or None
+        The target's Fano factor with each regulator held at its mean in those rates.
+    fano : float or None
+        Its Fano factor in the circuit as it is.
+    swing : float or None
+        The CV that the links give to the regulated rate; for several, the root mean square.
+    fano_best : float or None
+        The least that any linear regulator could leave, if it read the regulators' whole past and
+        drove these rates with no more swing.
+    fano_floor : float or None
+        The same with no limit on the swing.
+    reasons : mapping
+        For each of the five figures that is None, a sentence on why.
+    """
 
     regulators: tuple[str, ...]
     reactions: tuple[str, ...]
-    mean: float
+    mean: float | None
     fano_unregulated: float | None = None
     fano: float | None = None
     swing: float | None = None
     fano_best: float | None = None
     fano_floor: float | None = None
     reasons: Mapping[str, str]
+    _circuit: Circuit | None = field(default=None, repr=False)
+    _held: tuple[tuple[Link, float], ...] = field(default=(), repr=False)
+    """Each link, with the count at which cutting it holds its regulator."""
+    _problem: ControlProblem | None = field(default=None, repr=False)
+    _advice: Advice | None = field(default=None, repr=False)
+    _filter: Filter | None = field(default=None, repr=False)
+    """That of the one regulator, where it acts through a promoter that became the mediator."""
+
+    @cached_property
+    def unregulated(self) -> Circuit:
+        """The circuit with the links cut, written out in full. It has the same steady state."""
+        assert self._circuit is not None
+        return self._circuit._origin.cut(self._circuit, dict(self._held))
+
+    def trade_off(self, swings: ArrayLike) -> Floats:
+        """The least Fano factor that a linear regulator could leave at each of these swings.
+
+        Parameters
+        ----------
+        swings : array_like
+
+        Returns
+        -------
+        numpy.ndarray
+            NaN where a swing is too small to hold the circuit stable, or no value can be trusted.
+
+        Raises
+        ------
+        NoAnswerError
+            If there is no `fano_best`.
+        """
+        if self._problem is None or self.fano_best is None or not self.mean:
+            raise NoAnswerError(f"There is no trade-off to draw. {self.reasons['fano_best']}")
+        return self._problem.trade_off(as_points(swings)) / self.mean

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 
 import networkx as nx
 import numpy as np
@@ -11,6 +12,7 @@ from circuitwk.kinetics.equations.structure import Kinetics
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
 from circuitwk.model import graph
 from circuitwk.model.conservation import named_laws
+from circuitwk.model.expression import species_in
 from circuitwk.model.network import Network
 from circuitwk.support.frozen import Floats
 
@@ -40,21 +42,27 @@ def wiring(kinetics: Kinetics, slopes: Floats, target: str | None) -> SignedGrap
 def _read(kinetics: Kinetics, signs: list[int], target: str | None) -> SignedGraph:
     network = kinetics.network
     sources = (network.names[k] for k in kinetics.derivative_species)
-    slopes = sorted(zip(kinetics.derivative_reaction.tolist(), sources, signs, strict=True))
+    every = zip(kinetics.derivative_reaction.tolist(), sources, signs, strict=True)
+    slopes = sorted(each for each in every if each[0] < len(network.undelayed))
     signed = graph.signed_graph(network, [*slopes, *_through_partner(network, slopes, target)])
     edges = dict.fromkeys(signed.edges(data="sign"))
     loops: list[graph.Loop] = []
     apart: tuple[str, ...] = ()
     if target is not None:
-        found = graph.loops_through(signed, target)
-        loops = [loop for loop, _ in zip(found, range(_MOST_LOOPS_EXAMINED), strict=False)]
-        acting = graph.upstream(network, target)
+        parts = [name for name in species_in(network.quantity(target)) if name in signed]
+        found = (loop for name in parts for loop in graph.loops_through(signed, name))
+        loops = list(islice(found, _MOST_LOOPS_EXAMINED))
+        if len(parts) > 1:
+            distinct = {(frozenset(loop.species), loop.sign): loop for loop in reversed(loops)}
+            loops = sorted(reversed(distinct.values()), key=lambda loop: len(loop.species))
+        acting = {source for name in parts for source in graph.upstream(network, name)}
         apart = tuple(name for name in network.visible if name not in acting)
     carriers: dict[str, bool] = {}
-    for loop in loops:
+    own = loops if target in signed else []
+    for loop in own:
         if len(loop.species) > 1:
             carriers[loop.species[-1]] = carriers.get(loop.species[-1], False) or loop.sign < 0
-    members = {name for loop in loops for name in loop.species[1:]}
+    members = {name for loop in own for name in loop.species[1:]}
     distance = nx.shortest_path_length(signed, target=target) if members else {}
     negative = {name for loop in loops if loop.sign < 0 for name in loop.species}
     negative.update(graph.under_negative_feedback(signed))
@@ -77,7 +85,7 @@ def _through_partner(
             (partner,) = set(law) - {target}
             opposed = -1 if law[partner] * law[target] > 0 else 1
             for position, source, sign in slopes:
-                if source == partner and partner not in network.reactions[position].change:
+                if source == partner and partner not in network.undelayed[position].change:
                     yield position, target, sign * opposed
 
 
@@ -105,6 +113,8 @@ def feedback(wires: SignedGraph, region: CompatibilityClass) -> graph.Feedback:
 
 def choose_mediator(wires: SignedGraph, point: FixedPoint, target: str) -> tuple[str | None, str]:
     """The species through which feedback reaches the target, and why."""
+    if target not in point.equations.kinetics.network.index:
+        return None, f"{target} is not one species, so no mediator is chosen for it."
     if not wires.carriers:
         if wires.loops:
             return None, f"{target} regulates itself directly, with no species to carry a signal."
@@ -114,7 +124,10 @@ def choose_mediator(wires: SignedGraph, point: FixedPoint, target: str) -> tuple
                 f"No feedback reaches {target} except through binding and conversion; name a "
                 "mediator to see those as a filter."
             )
-        return None, f"No feedback reaches {target} at this steady state, so there is no filter."
+        return (
+            None,
+            f"{target} lies on no feedback loop at this steady state, so there is no filter.",
+        )
     negative = [name for name, is_negative in wires.carriers.items() if is_negative]
     choices, index = negative or list(wires.carriers), point.equations.kinetics.network.index
     kind = "negative feedback" if negative else "feedback, which is positive,"
