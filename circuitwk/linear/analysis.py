@@ -14,7 +14,7 @@ from circuitwk.kinetics.steady_state.search import (
     pick,
 )
 from circuitwk.linear.control import signed_graph
-from circuitwk.linear.control.wiener_filter import describe_filter
+from circuitwk.linear.control.regulation import describe_control
 from circuitwk.linear.cycle_analysis import calibrate_cycle, locate_cycle, study_cycle
 from circuitwk.linear.lna import validity
 from circuitwk.linear.lna.decomposition import Share, ranked_shares
@@ -78,7 +78,7 @@ def study(
                 remedy="Leave the choice out. The declared counts decide where it settles.",
             )
         return study_cycle(circuit, thorough)
-    target, mediator = circuit.target, circuit.mediator
+    target = circuit.target
     if thorough:
         report("Finding steady states")
     region = compatibility_class(circuit)
@@ -96,7 +96,7 @@ def study(
     slopes = point.rate_derivatives if point else signed_graph.typical_slopes(region, found.extent)
     wires = signed_graph.wiring(region.equations.kinetics, slopes, target)
 
-    noise, described = None, None
+    noise, described, regulation = None, None, None
     ranked: tuple[Sensitivity, ...] = ()
     if point is not None and landscape.obstacle is None:
         full = spreads[0]
@@ -106,7 +106,7 @@ def study(
         if target is not None and adjoint is not None:
             if thorough:
                 report("Finding the optimal filter")
-            described = describe_filter(point, full, wires, (target, mediator), thorough)
+            described, regulation = describe_control(circuit, point, full, wires, thorough)
             if thorough and described.fano:
                 ranked, partial = rank_parameters(circuit, point, full, adjoint)
                 found.warnings += partial
@@ -125,6 +125,7 @@ def study(
         response=_response(point) if point and point.stable is not None else None,
         linear=noise,
         filter=described,
+        regulation=regulation,
         delay=effect,
         graph=signed_graph.feedback(wires, region),
         sensitivities=ranked,

@@ -27,6 +27,8 @@ class Origin(Protocol):
 
     def add(self, circuit: "Circuit", text: str) -> "Circuit": ...
 
+    def cut(self, circuit: "Circuit", held: Mapping[Link, float]) -> "Circuit": ...
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Circuit(Frozen, Displayable):

@@ -41,7 +41,9 @@ def cut_text(circuit: Circuit, template: Template, held: Mapping[Link, float]) -
             while names[regulator] in taken:
                 names[regulator] += "_"
             lines.append(f"param {names[regulator]} = {format_number(count)}")
-    reactions = [_without_noise(reaction, network) for reaction in network.undelayed]
+    sources = {source.name for source in network.noise}
+    written = (reaction for reaction in network.undelayed if sources.isdisjoint(reaction.change))
+    reactions = [_without_noise(reaction, network) for reaction in written]
     for regulator, position in held:
         rate = _held(reactions[position].rate, regulator, Param(names[regulator]))
         reactions[position] = replace(reactions[position], rate=rate)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from circuitwk.language.editing.cutting import cut_text
 from circuitwk.language.expansion.builder import build
 from circuitwk.language.expansion.template import Initial, Structure, Template
 from circuitwk.language.expansion.terms import NEEDS_VOLUME
@@ -15,6 +16,7 @@ from circuitwk.language.units import dimensions
 from circuitwk.language.units.conversion import VOLUME, Amount, Scale, Settings, scale_of
 from circuitwk.language.units.parser import Unit, read_unit
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.network import Link
 from circuitwk.support.errors import InputError, did_you_mean
 
 _KEPT_STRUCTURES = 16
@@ -128,6 +130,13 @@ class TextOrigin:
         origin = replace(self, program=program, template=plan, structure=None, others={})
         name = plan.title if plan.title and plan.title != self.template.title else circuit.name
         return origin._changed(circuit, self.settings, text=whole, name=name)
+
+    def cut(self, circuit: Circuit, held: Mapping[Link, float]) -> Circuit:
+        """A new circuit, in which each link's regulator is held at a count in that one rate."""
+        text = cut_text(circuit, self.template, held)
+        program = Statements().extended(text, "<unregulated>", Path())
+        plan = build(program, {}, {})
+        return Circuit(name=str(plan.title), text=text, **TextOrigin(program, plan).fields({}))
 
     def find(self, given: str) -> tuple[str, Scale]:
         """The parameter or species that a user means, and its declared unit."""

@@ -1,4 +1,4 @@
-"""What would improve a regulation, found by trying it: a steeper or a gentler response, or a lag."""
+"""What would improve a regulation, found by trying it: a steeper or gentler response, or a lag."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from circuitwk.linalg.lyapunov import TRUSTED_RESIDUAL, Lyapunov
 from circuitwk.linalg.riccati import Estimator, best_estimator
 from circuitwk.linear.lna.stationary import Fluctuations, among
-from circuitwk.support.frozen import Floats
+from circuitwk.support.frozen import Floats, Integers
 
 
 class ObservedSystem:
@@ -19,39 +20,49 @@ class ObservedSystem:
     on none of these are left out. It keeps only arrays, so it can be pickled.
     """
 
-    def __init__(self, full: Fluctuations, target: str, observed: Sequence[str]) -> None:
+    def __init__(
+        self, species: Integers, matrix: Floats, noise: Floats, covariance: Floats
+    ) -> None:
+        self.species = species
+        """The place of each variable in the state of `Fluctuations`, or of the one it replaces."""
+        self.matrix, self.noise, self.covariance = matrix, noise, covariance
+        self.scale = np.sqrt(np.abs(covariance.diagonal())) + 1e-100
+        self.target = np.eye(1, len(matrix))[0]
+        self.observed, self.hides_target = 1, True
+        self._change: tuple[Floats, Floats] | None = None
+        """The change of variables, if there was one, and its inverse."""
+
+    @classmethod
+    def observing(cls, full: Fluctuations, target: str, observed: Sequence[str]) -> Self:
         rows = np.array([full.row(name) for name in (*observed, target)])
         pivots = _pivots(rows * full.scale)
         last = [place for place in pivots[:-1] if place is not None]
         first = [place for place in pivots[-1:] if place is not None]
-        self.observed, self.hides_target = len(last), bool(first)
         chosen = rows[[place is not None for place in pivots]]
-        matrix, noise, covariance = full.matrix, full.noise, full.covariance
-        self._forward = self._backward = None
+        matrix, noise, covariance, change = full.matrix, full.noise, full.covariance, None
         if np.count_nonzero(chosen) > len(chosen) or (chosen.sum(axis=1) != 1).any():
-            forward = self._forward = np.eye(len(matrix))
+            forward = np.eye(len(matrix))
             forward[last + first] = chosen
-            self._backward = np.linalg.inv(forward)
-            self._backward[np.abs(self._backward) < 1e-14 * full.scale[:, None] / full.scale] = 0.0
-            matrix = product(product(forward, matrix), self._backward)
+            backward = np.linalg.inv(forward)
+            backward[np.abs(backward) < 1e-14 * full.scale[:, None] / full.scale] = 0.0
+            matrix, change = product(product(forward, matrix), backward), (forward, backward)
             noise, covariance = (forward @ part @ forward.T for part in (noise, covariance))
         others = reached(matrix, *first, *last) - {*first, *last}
-        self.variables = np.array([*first, *sorted(others), *last], dtype=int)
-        self.matrix, self.noise, self.covariance = (
-            among(part, self.variables) for part in (matrix, noise, covariance)
-        )
-        self.scale = np.sqrt(np.abs(self.covariance.diagonal())) + 1e-100
-        self.target = self.rows(rows[-1])
+        order = np.array([*first, *sorted(others), *last], dtype=int)
+        system = cls(order, *(among(part, order) for part in (matrix, noise, covariance)))
+        system.observed, system.hides_target, system._change = len(last), bool(first), change
+        system.target = system.rows(rows[-1])
+        return system
 
     def columns(self, vectors: Floats) -> Floats:
         """Changes of the state of `Fluctuations`, in these variables."""
-        moved = vectors if self._forward is None else product(self._forward, vectors)
-        return moved[self.variables]
+        moved = vectors if self._change is None else product(self._change[0], vectors)
+        return moved[self.species]
 
     def rows(self, vectors: Floats) -> Floats:
         """Combinations of the state of `Fluctuations`, in these variables."""
-        moved = vectors if self._backward is None else product(vectors, self._backward)
-        return moved[..., self.variables]
+        moved = vectors if self._change is None else product(vectors, self._change[1])
+        return moved[..., self.species]
 
     @cached_property
     def estimator(self) -> Estimator | None:

@@ -27,7 +27,7 @@ class ReducedSystem(ObservedSystem):
         """None if the two do not both fluctuate, or if a conservation law ties them together."""
         if not (full.variance(target) > 0 and full.variance(mediator) > 0):
             return None
-        system = cls(full, target, (mediator,))
+        system = cls.observing(full, target, (mediator,))
         return system if system.hides_target and system.noise[-1, -1] > 0 else None
 
     def open_loop_variance(self) -> float | None:

@@ -139,7 +139,7 @@ def _judge(
         return figures, {}
     regulators = tuple(dict.fromkeys(link.regulator for link in links))
     same = found._pair if regulators == (found.mediator,) else None
-    system = same or ObservedSystem(full, target, regulators)
+    system = same or ObservedSystem.observing(full, target, regulators)
     loop = cut_loop(point, full, links, system)
     effort = ((loop.gains @ system.covariance) * loop.gains).sum()
     swing = figures["swing"] = float(np.sqrt(abs(effort) / len(loop.gains)))

@@ -53,8 +53,8 @@ def _read(kinetics: Kinetics, signs: list[int], target: str | None) -> SignedGra
         found = (loop for name in parts for loop in graph.loops_through(signed, name))
         loops = list(islice(found, _MOST_LOOPS_EXAMINED))
         if len(parts) > 1:
-            distinct = {(frozenset(loop.species), loop.sign): loop for loop in reversed(loops)}
-            loops = sorted(reversed(distinct.values()), key=lambda loop: len(loop.species))
+            distinct = {(frozenset(loop.species), loop.sign): loop for loop in loops}
+            loops = sorted(distinct.values(), key=lambda loop: len(loop.species))
         acting = {source for name in parts for source in graph.upstream(network, name)}
         apart = tuple(name for name in network.visible if name not in acting)
     carriers: dict[str, bool] = {}
@@ -126,7 +126,7 @@ def choose_mediator(wires: SignedGraph, point: FixedPoint, target: str) -> tuple
             )
         return (
             None,
-            f"{target} lies on no feedback loop at this steady state, so there is no filter.",
+            f"{target} is on no feedback loop at this steady state: it has no filter.",
         )
     negative = [name for name, is_negative in wires.carriers.items() if is_negative]
     choices, index = negative or list(wires.carriers), point.equations.kinetics.network.index

@@ -119,7 +119,7 @@ def _burst_ratio(full: Fluctuations, pair: ReducedSystem) -> float | str:
     noise = pair.noise
     if full.network.noise:
         intrinsic = sum(full.row(source.name) for source in full.network.noise) == 0
-        noise = noise * intrinsic[pair.variables]  # A source's noise is on the diagonal of D.
+        noise = noise * intrinsic[pair.species]  # A source's noise is on the diagonal of D.
     signal, background = ((weights @ noise) * weights).sum(axis=1)
     if not background > 1e-12 * (np.abs(weights[1]) @ np.abs(noise) @ np.abs(weights[1])):
         return "The signal carries no noise of its own at ω = 0."

@@ -89,7 +89,7 @@ def _noise(study: LinearStudy, exact: Stationary | None) -> str:
     assert study.filter is not None
     assert study.steady_state is not None
     target, fano = study.filter.target, study.filter.fano
-    count = study.steady_state[target]
+    count = study.linear.of(target).mean
     if fano is None:
         return f"{_where(study)}{target} settles at zero molecules, so it has no Fano factor."
     spread = percent(math.sqrt(max(fano, 0.0) / count))
