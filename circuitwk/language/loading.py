@@ -18,7 +18,25 @@ _FILE_NAME = re.compile(r"[\w./\\~-]{1,250}\.(cwk|xml|sbml|ant)")
 
 
 def parse(text: str, *, file: str = "<text>") -> Circuit:
-    """Read a circuit from a string. `file` names it in messages, and includes are beside it."""
+    """Read a circuit from a string in the circuit language.
+
+    Parameters
+    ----------
+    text : str
+    file : str, optional
+        The name that messages give the text. Included files are looked for beside it.
+
+    Returns
+    -------
+    Circuit
+
+    Raises
+    ------
+    InputError
+        If the text has mistakes. Each is one of the error's `problems`.
+    LimitError
+        If the text or the expanded circuit is too large.
+    """
     if not isinstance(text, str):
         message = f"A circuit is parsed from a string, not from {type(text).__name__}."
         raise InputError(message, remedy="To read a file, use load.")
@@ -58,7 +76,13 @@ def load(source: str | os.PathLike[str]) -> Circuit:
 
 
 def examples() -> Mapping[str, str]:
-    """The title of each shipped example, by its name. A library of parts has no title."""
+    """List the shipped examples, which `load` takes by name.
+
+    Returns
+    -------
+    mapping of str to str
+        The title of each, by its name. The parts library is not among them.
+    """
     folder = shipped("circuits")
     titles = {name: _TITLE.search(read_text(folder / name)) for name in files_in(folder)}
     return {Path(name).stem: title[1] for name, title in titles.items() if title}

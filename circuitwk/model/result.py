@@ -27,7 +27,15 @@ def header(circuit: Circuit) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Frozen, Displayable):
-    """An immutable answer. Its fields without a leading underscore are its JSON keys."""
+    """An immutable answer. Its fields without a leading underscore are its JSON keys.
+
+    Attributes
+    ----------
+    seed : int or None
+        The seed that repeats it. None if no random numbers were used.
+    warnings : tuple of str
+        Reasons for doubt, and what was left out. Python does not print them.
+    """
 
     _circuit: Circuit
     seed: int | None = None
@@ -35,20 +43,42 @@ class Result(Frozen, Displayable):
 
     @property
     def circuit(self) -> Circuit:
+        """The circuit that this belongs to, with its parameters."""
         return self._circuit
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints: plain values, with None for whatever is undefined."""
+        """What `--json` prints.
+
+        Returns
+        -------
+        dict
+            Plain lists, numbers and text, with None for whatever is undefined.
+        """
         return {**header(self._circuit), **public_fields(self)}
 
     def to_dataframe(self) -> "DataFrame":
-        """The main numbers as a tidy pandas table, with NaN for whatever is undefined."""
+        """The main numbers as a tidy table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With NaN for whatever is undefined.
+        """
         return Displayable._presenter.dataframe(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write this result, whole or not at all, in the format that the name's suffix asks for.
+        """Write this result to a file, whole or not at all.
 
-        Every result has `.json`, an analysis has `.html`, and solver output has `.csv` and `.npz`.
+        Parameters
+        ----------
+        path : str or path-like
+            Its ending chooses the format. Every result has `.json`, an analysis has `.html`, a
+            sweep has `.csv`, and time courses and stationary results have `.csv` and `.npz`.
+
+        Raises
+        ------
+        InputError
+            If this result has no such format, or the file cannot be written.
         """
         Displayable._presenter.save(self, path)
 

@@ -11,9 +11,26 @@ _GENERATORS = {"ssa": gillespie.standalone_source, "cme": master.standalone_sour
 
 
 def generate(circuit: Circuit, *, solver: str) -> str:
-    """The source of a stationary solver for this circuit: "ssa" (Gillespie) or "cme".
+    """Write a stationary solver for one circuit as a stand-alone Python module.
 
-    The module needs only NumPy, SciPy and Numba, and prints the moments when run as a script.
+    Parameters
+    ----------
+    circuit : Circuit
+    solver : {"ssa", "cme"}
+        Gillespie simulation or the master equation.
+
+    Returns
+    -------
+    str
+        The module's source. It needs only NumPy, SciPy and Numba, and prints the moments when it
+        is run as a script. Events are left out.
+
+    Raises
+    ------
+    InputError
+        If the solver is unknown, or cannot follow a feature of the circuit, such as a fixed delay.
+    NoAnswerError
+        If the circuit has no long-run distribution to find.
     """
     arguments.one_of("solver", solver, tuple(_GENERATORS))
     circuit = long_run.for_exact_solver(arguments.runnable(circuit))

@@ -31,23 +31,52 @@ class ListedReaction(Frozen):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Listing(Result):
-    """A circuit with its cascades, modules, laws and noise terms expanded."""
+    """A circuit with its cascades, modules, laws and noise terms expanded.
+
+    Attributes
+    ----------
+    target, mediator : str or None
+        As the circuit names them.
+    species : mapping of str to float
+        The starting count of each.
+    values : mapping of str to float
+        Each name in the propensities that is not a species, in molecules and the time unit.
+    reactions : tuple of ListedReaction
+    outputs : mapping of str to str
+        The formula of each `let` name.
+    events : tuple of str
+        Each as a statement of the language.
+    conservation_laws : tuple of Conserved
+        The weighted sums of counts that no reaction changes.
+    """
 
     target: str | None
     mediator: str | None
     species: Mapping[str, float]
-    """The starting count of each."""
     values: Mapping[str, float]
-    """Each name in the propensities that is not a species, in molecules and the time unit."""
     reactions: tuple[ListedReaction, ...]
     outputs: Mapping[str, str]
-    """The formula of each `let` name."""
     events: tuple[str, ...]
     conservation_laws: tuple[Conserved, ...]
 
 
 def check(circuit: Circuit) -> Listing:
-    """List a circuit's species, reactions and propensities, with everything expanded."""
+    """List a circuit's species, reactions and propensities, with everything expanded.
+
+    Parameters
+    ----------
+    circuit : Circuit
+
+    Returns
+    -------
+    Listing
+        Its `warnings` name each rate that is negative or not finite at the start.
+
+    Raises
+    ------
+    InputError
+        If the circuit has no reactions. Mistakes in its text were raised when it was read.
+    """
     warnings = list(arguments.runnable(circuit).warnings)
     try:
         circuit = prepare.calibrated(circuit)

@@ -29,7 +29,22 @@ class Displayable:
     _presenter: Presenter
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw this object as a Matplotlib figure, and save it as PNG, SVG or PDF if asked."""
+        """Draw this as a figure. A circuit draws its diagram.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            A `.png`, `.svg` or `.pdf` file to save it in.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Raises
+        ------
+        InputError
+            If the file has another ending, or cannot be written.
+        """
         return Displayable._presenter.figure(self, path)
 
     def __str__(self) -> str:

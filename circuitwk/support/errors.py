@@ -34,7 +34,18 @@ class Problem:
 
 
 class CircuitwkError(Exception):
-    """The base of every error that circuitwk raises on purpose."""
+    """The base of every error that circuitwk raises on purpose.
+
+    `str(error)` is the message that the command prints.
+
+    Attributes
+    ----------
+    problems : tuple of Problem
+        The same as data. Each has a `message`, a `remedy`, and a `location` with `file`, `line`
+        and `column`. The remedy and the location may be None.
+    exit_status : int
+        That of the command: 2 for an `InputError`, and otherwise 1.
+    """
 
     exit_status = 1
 

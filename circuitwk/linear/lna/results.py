@@ -208,7 +208,13 @@ class LinearNoise(Frozen):
         return f"LinearNoise(variance={self.variance}, fano={self.fano})"
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON keys. A large circuit lists the covariances of its target and first species."""
+        """The JSON keys of `linear`.
+
+        Returns
+        -------
+        dict
+            A large circuit lists only the covariances of its target and its first species.
+        """
         names, matrix = list(self.variance), np.asarray(self.covariance)
         shown = sorted(range(len(names)), key=lambda k: names[k] != self._target)
         shown = sorted(shown[:_MOST_COVARIANCES])
@@ -227,6 +233,14 @@ class LinearNoise(Frozen):
     def of(self, name: str) -> Moments:
         """The mean, variance, Fano factor and CV of a species or a `let` name.
 
+        Parameters
+        ----------
+        name : str
+
+        Returns
+        -------
+        Moments
+
         Raises
         ------
         InputError
@@ -238,7 +252,13 @@ class LinearNoise(Frozen):
         return Moments(self.mean[name], self.variance[name], self.fano[name], self.cv[name])
 
     def frequencies(self) -> Floats:
-        """Angular frequencies that span the circuit's time scales, for a logarithmic axis."""
+        """Angular frequencies that span the circuit's time scales.
+
+        Returns
+        -------
+        numpy.ndarray
+            Spaced for a logarithmic axis.
+        """
         return self._fluctuations.frequencies()
 
     def spectrum(self, name: str, omega: ArrayLike) -> Floats:
@@ -251,6 +271,11 @@ class LinearNoise(Frozen):
         omega : array_like
             Angular frequencies.
 
+        Returns
+        -------
+        numpy.ndarray
+            In molecules² × time, for each frequency.
+
         Raises
         ------
         NoAnswerError
@@ -259,7 +284,19 @@ class LinearNoise(Frozen):
         return self._fluctuations.spectrum(self._known(name), as_points(omega))
 
     def autocovariance(self, name: str, lag: ArrayLike) -> Floats:
-        """⟨δx(t) δx(t + lag)⟩ of a species or a `let` name. See `cross_covariance`."""
+        """⟨δx(t) δx(t + lag)⟩, the `cross_covariance` of a quantity with itself.
+
+        Parameters
+        ----------
+        name : str
+            A species or a `let` name.
+        lag : array_like
+
+        Returns
+        -------
+        numpy.ndarray
+            In molecules², for each lag.
+        """
         return self.cross_covariance(name, name, lag)
 
     def cross_covariance(self, a: str, b: str, lag: ArrayLike) -> Floats:
@@ -271,6 +308,11 @@ class LinearNoise(Frozen):
             Species or `let` names.
         lag : array_like
             Times of either sign.
+
+        Returns
+        -------
+        numpy.ndarray
+            In molecules², for each lag.
 
         Raises
         ------
