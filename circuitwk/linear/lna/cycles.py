@@ -6,7 +6,8 @@ partition, so one periodic adjoint solution splits it among them.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, NoReturn
+from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 
@@ -24,7 +25,8 @@ _PHASES_CHECKED = 5
 """The approximation is checked at one in this many."""
 
 
-class CycleAverages(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class CycleAverages:
     """Over all species and then the `let` names. It is all that a result keeps."""
 
     network: Network
@@ -78,7 +80,7 @@ class CycleFluctuations:
         self._identity = np.eye(len(orbit.birth))
         guess = near.at_birth if near else 0 * self._identity
         self.path = orbit.repeat(self._jacobian, self._diffusion, orbit.monodromy, guess)
-        self.at_birth = self.path.first[1]
+        self.at_birth: Floats = self.path.first[1]
         times, weights = np.array(list(orbit.path.quadrature())).T
         values = np.array([self._quantities(time)[0] for time in times])
         means = weights @ values

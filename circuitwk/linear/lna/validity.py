@@ -40,7 +40,7 @@ def first_order(equations: Equations, firing: Flags, start: Floats) -> bool:
             derivatives[place]
         )
     rows = reaction_table(kinetics.network).rows
-    live = np.flatnonzero(firing)
+    live = np.flatnonzero(firing).tolist()
     changed = set(kinetics.move_species[firing[kinetics.move_reaction]].tolist())
 
     def ceiling(k: int, species: int) -> float:
