@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from circuitwk.kinetics.equations.rate_equations import compatibility_class
 from circuitwk.kinetics.steady_state import calibration, obstacles
 from circuitwk.kinetics.steady_state.obstacles import Obstacle
-from circuitwk.kinetics.steady_state.search import compatibility_class
 from circuitwk.linear.control import signed_graph
 from circuitwk.linear.lna import validity
 from circuitwk.linear.lna.course import declared_start

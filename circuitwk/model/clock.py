@@ -7,7 +7,7 @@ laws. Here a limit is taken part by part, and an indeterminate form is followed 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,12 +38,18 @@ _STEADY_FOR = 4
 _RECURRING = ("sin", "cos", "floor", "ceil")
 _DISCONTINUOUS = (*COMPARISONS, "step", "and", "or", "not", "floor", "ceil")
 _MOST_NETWORKS = 16
+_AT_THE_LIMIT = (
+    "Rates that depend on time are taken at their limit, once they have settled. `analyze --at T` "
+    "holds the time at T instead."
+)
+_HELD_AT = "The time is held at"
 
 
 def hold_time(circuit: Circuit, time: float) -> Circuit:
     """The circuit with `time` held in its rates, `let` names and observations, also after `set`.
 
-    Infinity takes each to its limit. One that has no limit keeps its `time`.
+    Infinity takes each to its limit, and keeps the old rates in `Network.settling`. One that has no
+    limit keeps its `time`.
     """
     return circuit._viewed(_Held(time))
 
@@ -54,15 +60,17 @@ def long_run(circuit: Circuit, at: float | None = None) -> Circuit:
     if at is None and (not _timed(circuit._network) or _timed(held._network)):
         return held
     if at is None:
-        note = (
-            "The rates depend on time, and settle. They are taken at their limit; --at T holds "
-            "the time at T instead."
-        )
+        note = _AT_THE_LIMIT
     elif held._network is circuit._network:
         note = "No rate depends on time, so --at changes nothing."
     else:
-        note = f"The time is held at {at:.10g} {circuit.time_unit or ''}".rstrip() + "."
+        note = f"{_HELD_AT} {at:.10g} {circuit.time_unit or ''}".rstrip() + "."
     return replace(held, warnings=tuple(dict.fromkeys((*held.warnings, note))))
+
+
+def clock_notes(warnings: Iterable[str]) -> list[str]:
+    """Those by which `long_run` said how the clock is held."""
+    return [each for each in warnings if each.startswith((_AT_THE_LIMIT, _HELD_AT))]
 
 
 def recurs(expr: Expr) -> bool:

@@ -20,7 +20,7 @@ from circuitwk.model.network import Network
 from circuitwk.model.result import Result
 from circuitwk.support.errors import InputError
 from circuitwk.support.frozen import FrozenMap
-from circuitwk.support.words import listed, significant
+from circuitwk.support.words import listed
 
 R = TypeVar("R", bound=Result)
 
@@ -65,12 +65,15 @@ def for_exact_solver(circuit: Circuit) -> Circuit:
 
 
 def with_end_products(result: R, circuit: Circuit) -> R:
-    """The result for the whole circuit, with None for what was set aside, and a word on that."""
+    """The result for the whole circuit, with None for what was set aside, and a word on that.
+
+    Reports and plots are given the result as it was, which it keeps as `_shown`.
+    """
     rest = result.circuit._network
     if not rest.accumulating:
         return result
     rates = getattr(result, "accumulating", None) or dict.fromkeys(rest.accumulating)
-    notes = _notes(rates, circuit.time_unit)
+    notes = _notes(rates)
     result = dataclasses.replace(result, warnings=(*result.warnings, *notes))
     whole = _padded(result, rest, circuit._network)
     object.__setattr__(whole, "_circuit", circuit)
@@ -78,16 +81,12 @@ def with_end_products(result: R, circuit: Circuit) -> R:
     return whole
 
 
-def _notes(rates: Mapping[str, float | None], unit: str | None) -> list[str]:
-    def described(name: str) -> str:
-        rate = rates[name]
-        return f"{name} ({significant(rate, 3)} per {unit or 'time unit'})" if rate else name
-
+def _notes(rates: Mapping[str, float | None]) -> list[str]:
     def note(names: list[str], one: str, several: str) -> str:
         what, verb = (one, "is") if len(names) == 1 else (several, "are")
         return f"{listed(names)} {what}, and {verb} set aside."
 
-    growing = [described(name) for name, rate in rates.items() if rate != 0]
+    growing = [name for name, rate in rates.items() if rate != 0]
     stopped = [name for name, rate in rates.items() if rate == 0]
     kinds = [
         (growing, "only accumulates", "only accumulate"),

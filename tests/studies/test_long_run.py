@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import re
 
 import pytest
 
@@ -24,6 +25,7 @@ def test_an_input_that_settles_is_taken_at_its_limit():
     found = analyze(f"{RISING}; target X", exact="cme")
     assert (found.steady_state["X"], found.exact.variance["X"]) == pytest.approx((8, 8))
     assert "at their limit" in found.warnings[0]
+    assert "at their limit" in str(found)
     assert found.sensitivities[0].mean == pytest.approx(1)
     assert cw.solve(parse(RISING)).mean["X"] == pytest.approx(8)
 
@@ -99,8 +101,8 @@ def test_an_end_product_is_set_aside(tmp_path):
     assert found.response["W"] is found.steady_states[0].counts["W"] is None
     assert {share.source for share in found.linear.shares} == {"-> X", "X -> 2 W"}
     assert found.circuit.species == ("W", "X")
-    assert "W (10.0 per time unit) only accumulates" in found.warnings[-1]
-    assert "X" in str(found)
+    assert "W only accumulates" in found.warnings[-1]
+    assert re.search(r"set aside.*\sW +10\.00", str(found), re.DOTALL)
     found.save(tmp_path / "page.html")
     with pytest.raises(cw.InputError, match="only accumulates"):
         found.linear.spectrum("W", 1.0)

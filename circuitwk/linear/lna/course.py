@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circuitwk.kinetics.steady_state.search import compatibility_class
+from circuitwk.kinetics.equations.rate_equations import compatibility_class
 from circuitwk.linear.lna.moments import MomentEquations
 from circuitwk.linear.lna.outputs import Outputs, variances_along
 from circuitwk.linear.lna.stepping import Stalled, Stepper

@@ -11,6 +11,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from circuitwk.language import values_set
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.clock import clock_notes
 from circuitwk.model.result import Result
 from circuitwk.report.plots.style import GREY, Picture, literal, styled
 from circuitwk.support.errors import printable
@@ -90,7 +91,8 @@ def sheet(
 
 def _caution(subject: Circuit | Result) -> str:
     """A result's own warnings. Those from reading its circuit are many, and are only counted."""
-    earlier = (subject.circuit if isinstance(subject, Result) else subject).warnings
+    circuit = subject.circuit if isinstance(subject, Result) else subject
+    earlier = [each for each in circuit.warnings if each not in clock_notes(circuit.warnings)]
     own = [f"Warning: {each}" for each in subject.warnings if each not in earlier]
     if earlier:
         own.append(f"Reading the circuit gave {counted(len(earlier), 'warning')}; see the report.")
