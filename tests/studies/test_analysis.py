@@ -156,8 +156,11 @@ def test_a_volume_that_leaves_no_molecules_is_reported():
 def test_translation_is_not_mistaken_for_the_strength_of_regulation(translation):
     gene = "species m, p\n-> m @ 4 * repress(p, 200, 2)\nm -> @ m\np -> @ 0.1 * p\ntarget p\n"
     analysis = cw.analyze(cw.parse(gene + translation), exact="none")
-    assert "The link by which m makes p" in analysis.verdict
-    assert "m makes p, so the gain includes" in str(analysis)
+    assert "Without the regulation of '-> m' by p" in analysis.verdict
+    assert "Distance from the optimum" not in str(analysis)
+    named = cw.analyze(analysis.circuit.with_roles(mediator="m"), exact="none")
+    assert named.verdict == analysis.verdict
+    assert "m makes p, so the gain includes" in str(named)
 
 
 def test_a_cycle_of_conversions_is_told_from_no_way_back():

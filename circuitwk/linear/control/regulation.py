@@ -28,7 +28,7 @@ from circuitwk.model.network import Link, Network
 from circuitwk.model.printing import reaction_name
 
 _FIGURES = ("fano_unregulated", "fano", "swing", "fano_best", "fano_floor")
-_INACCURATE = "It could not be computed accurately: the rates span too many decades."
+_INACCURATE = "The rates span too many decades for every figure to be computed accurately."
 
 
 def describe_control(
@@ -79,8 +79,8 @@ def _numbers(figures: Figures) -> dict[str, Any]:
 def _carries(network: Network, links: Sequence[Link], target: str, mediator: str | None) -> bool:
     """Whether the circuit has the paper's shape, so that the filter's link is the regulation.
 
-    The mediator then acts on the target through the links alone, and they change the target at
-    once or through the states of its promoter.
+    The mediator then senses the target and acts on it through the links alone, and they change
+    the target at once or through the states of its promoter.
     """
     regulators, parts = {link.regulator for link in links}, species_in(network.quantity(target))
     if mediator is None or not regulators.isdisjoint(parts):
@@ -101,7 +101,9 @@ def _carries(network: Network, links: Sequence[Link], target: str, mediator: str
         return found
 
     everything, near = set(network.names), behind({*parts}, conserved)
-    return mediator not in behind({*parts}, everything) and any(
+    if mediator in behind({*parts}, everything) or behind({mediator}, everything).isdisjoint(parts):
+        return False
+    return any(
         not near.isdisjoint(changed_by(network.undelayed[link.reaction]))
         and mediator in behind({link.regulator}, everything - {*parts})
         for link in links

@@ -124,10 +124,9 @@ def choose_mediator(wires: SignedGraph, point: FixedPoint, target: str) -> tuple
                 f"No feedback reaches {target} except through binding and conversion; name a "
                 "mediator to see those as a filter."
             )
-        return (
-            None,
-            f"{target} is on no feedback loop at this steady state: it has no filter.",
-        )
+        if not set(wires.under_negative_feedback) <= set(wires.cannot_affect_target):
+            return None, f"The feedback lies upstream of {target}, which has no filter of its own."
+        return None, f"No feedback reaches {target} at this steady state, so there is no filter."
     negative = [name for name, is_negative in wires.carriers.items() if is_negative]
     choices, index = negative or list(wires.carriers), point.equations.kinetics.network.index
     kind = "negative feedback" if negative else "feedback, which is positive,"

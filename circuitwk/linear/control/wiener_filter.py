@@ -17,7 +17,7 @@ from circuitwk.linear.lna.stationary import Fluctuations
 
 _FIGURES = ("fano_open_loop", "fano", "fano_wk", "fano_lvp", "burst_ratio", "gain", "gain_opt")
 _MOST_LINKS = 10
-_LEAST_LINK = 0.002
+_LEAST_LINK = 0.01
 _MOST_CANDIDATES = 12
 _CANDIDATE_WORK = 130_000
 """Candidates times the square of the number of species: each costs a Riccati equation."""
@@ -177,4 +177,4 @@ def weakest_links(point: FixedPoint, full: Fluctuations, pair: ReducedSystem) ->
     downstream = reached(pair.matrix[:-1, :-1].T, 0) - {0}
     signalling = pair.columns(full.inputs(np.arange(len(parts))))[[*downstream, -1]].any(axis=0)
     shares = ranked_shares(point, parts * signalling / parts.sum())
-    return tuple(share for share in shares[:_MOST_LINKS] if share.share >= _LEAST_LINK)
+    return shares[:_MOST_LINKS] if shares and shares[0].share >= _LEAST_LINK else ()

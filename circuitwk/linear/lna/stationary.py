@@ -224,7 +224,10 @@ class Fluctuations:
         if not len(modes):
             return None
         shown = np.flatnonzero(self.variances()[: len(self.network.visible)] > 0)
-        rows = np.array([self.row(k) for k in shown.tolist()]).reshape(-1, len(self.scale)) * self.scale
+        rows = (
+            np.array([self.row(k) for k in shown.tolist()]).reshape(-1, len(self.scale))
+            * self.scale
+        )
         scaled = self.matrix * (self.scale / self.scale[:, None])
         start = np.cos(np.arange(len(scaled)))
         for mode in modes[np.argsort(-modes.real)][:3]:

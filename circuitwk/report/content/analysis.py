@@ -1,13 +1,19 @@
 """The report on an analysis."""
 
+import itertools
 import math
 from collections.abc import Mapping
 
+from circuitwk.linear.results import count_stable
+from circuitwk.report.content import living_cells
 from circuitwk.report.content.circuit import conservation, time_unit
-from circuitwk.report.content.exact import moments, provenance, roles_first
+from circuitwk.report.content.exact import moments, provenance, rare_event_sections, roles_first
+from circuitwk.report.content.regulation import regulation, shown_filter
 from circuitwk.report.document import Document, Section, Table, document, section, table
+from circuitwk.studies.analyze.comparison import duration
+from circuitwk.studies.analyze.living_cells import ringing
+from circuitwk.studies.analyze.regulation import makes
 from circuitwk.studies.analyze.results import Analysis
-from circuitwk.studies.analyze.verdict import makes
 from circuitwk.support.words import UNDEFINED, listed, percent, short, significant
 
 # Titles, by which the HTML page places its pictures.
@@ -17,10 +23,19 @@ OPTIMUM = "Distance from the optimum"
 SOURCES = "Where the noise comes from"
 TUNING = "What to tune"
 FEEDBACK = "Feedback"
+TOGETHER = "How the species vary together"
 EXACT = "Exact check"
 RESPONSE = "G-matrix"
 
+SOURCE_KINDS = {
+    "reaction": "",
+    "noise": " (noise term)",
+    "partition": " (at division)",
+    "phase": " (change of the mean)",
+}
+
 _TOP = 10
+_MOST_COVARYING = 4
 _MOST_COLUMNS = 5
 _NEGLIGIBLE = 5e-4
 _STABILITY = {True: "stable", False: "unstable", None: "no derivative"}
@@ -31,11 +46,17 @@ def describe(analysis: Analysis) -> Document:
         analysis.circuit.name,
         analysis.verdict,
         _noise(analysis),
+        living_cells.lineage(analysis),
         _states(analysis),
         _optimum(analysis),
+        regulation(analysis),
+        living_cells.cycle(analysis),
+        living_cells.delays(analysis),
         _sources(analysis),
         _tuning(analysis),
+        _covariances(analysis),
         _exact(analysis),
+        *(rare_event_sections(analysis.exact) if analysis.exact else ()),
         _feedback(analysis),
         _response(analysis),
     )
@@ -50,23 +71,55 @@ def _noise(analysis: Analysis) -> Section | None:
         note = f"This is a fixed point of the rate equations ({_STABILITY[analysis.stable]})."
         fixed = ((name, significant(state[name])) for name in names)
         return section("Fixed point", table(("Species", "Molecules"), fixed, "lr"), note)
+    varying = [name for name, own in noise.outputs.items() if own.variance != 0]
     rows = []
-    for name in names:
-        variance, count = noise.variance[name], state[name]
-        spread = percent(math.sqrt(max(variance, 0.0)) / count) if count > 0 else UNDEFINED
-        rows.append(
-            (name, significant(count), significant(variance), significant(noise.fano[name]), spread)
-        )
-    note = (
-        "Molecules are the fixed point of the rate equations, not the exact mean. "
-        "A Fano factor (variance / mean) of 1 is Poisson noise."
-    )
+    for name in roles_first(analysis.circuit, dict.fromkeys([*names, *varying])):
+        own = noise.of(name)
+        spread = UNDEFINED if own.cv is None else percent(own.cv)
+        rows.append((name, *map(significant, (own.mean, own.variance, own.fano)), spread))
+    notes = [
+        "Every rate is linear in the counts, so the linear theory is exact for these species."
+        if noise.is_exact
+        else "This is the linear noise approximation. Molecules are the fixed point of the rate "
+        "equations, not the exact mean.",
+        "A Fano factor (variance / mean) of 1 is Poisson noise.",
+    ]
     if noise.relaxation_time is not None:
-        unit = analysis.circuit.time_unit or "time units"
-        note += f" The slowest fluctuations last {significant(noise.relaxation_time, 3)} {unit}."
-    return section(
-        NOISE, table(("Species", "Molecules", "Variance", "Fano", "CV"), rows, "lr"), note
+        slowest = f"slowest fluctuations last {duration(analysis.circuit, noise.relaxation_time)}"
+        several = count_stable(analysis.steady_states) > 1
+        within = f"Within this state the {slowest}; switching between states is not included."
+        notes.append(within if several else f"The {slowest}.")
+    if analysis.delay is None:
+        notes.append(ringing(analysis.circuit, analysis))
+    header = ("Name" if varying else "Species", "Molecules", "Variance", "Fano", "CV")
+    return section(NOISE, table(header, rows, "lr"), " ".join(notes).strip())
+
+
+def _covariances(analysis: Analysis) -> Section | None:
+    """Those of the target and of the few species that follow it most closely."""
+    noise, circuit = analysis.linear, analysis.circuit
+    if noise is None:
+        return None
+    spread = {name: math.sqrt(value) for name, value in noise.variance.items() if value > 0}
+    names, matrix = roles_first(circuit, spread), noise.covariance
+    if len(names) < 2:
+        return None
+
+    def correlation(a: str, b: str) -> float:
+        return round(matrix[a, b] / spread[a] / spread[b], 3) + 0.0
+
+    first = names[0]
+    names = sorted(names, key=lambda name: -abs(correlation(first, name)))[:_MOST_COVARYING]
+    rows = (
+        (
+            f"{a}, {b}",
+            significant(matrix[a, b] if correlation(a, b) else 0.0),
+            f"{correlation(a, b):.3f}",
+        )
+        for a, b in itertools.combinations(names, 2)
     )
+    chosen = f"These are the species most correlated with {first}." * (len(spread) > len(names))
+    return section(TOGETHER, table(("Pair", "Covariance", "Correlation"), rows, "lr"), chosen)
 
 
 def _states(analysis: Analysis) -> Section | None:
@@ -90,7 +143,7 @@ def _states(analysis: Analysis) -> Section | None:
 
 
 def _optimum(analysis: Analysis) -> Section | None:
-    found = analysis.filter
+    found = shown_filter(analysis)
     if found is None or found.mediator is None or found.fano is None:
         return None
     mediator, per = found.mediator, f"per {time_unit(analysis.circuit)}"
@@ -127,7 +180,7 @@ def _optimum(analysis: Analysis) -> Section | None:
         OPTIMUM,
         table((), rows, "lr"),
         " ".join(filter(None, (promise, limit))),
-        _made_from(analysis, found.target, mediator),
+        _caution(analysis, found.target, mediator),
         reasons,
         found.mediator_reason if chosen else None,
         table(("Other mediator", "Optimum"), others, "lr", most=_TOP),
@@ -137,10 +190,15 @@ def _optimum(analysis: Analysis) -> Section | None:
     )
 
 
-def _made_from(analysis: Analysis, target: str, mediator: str) -> str | None:
-    """A caution where the mediator makes the target, as an mRNA makes its protein."""
+def _caution(analysis: Analysis, target: str, mediator: str) -> str | None:
+    """Why a mediator that the user has named does not describe the regulation."""
     if not makes(analysis.circuit, analysis.steady_state or {}, mediator, target):
-        return None
+        if analysis.regulation is None or (analysis.filter and analysis.filter.applies):
+            return None
+        return (
+            f"These figures suppose a control of {target} itself by {mediator}, which is not how "
+            "this circuit is regulated."
+        )
     return (
         f"{mediator} makes {target}, so the gain includes that rate of making, and holding "
         f"{mediator} at its mean also removes the noise that it passes on. The open loop is "
@@ -153,7 +211,7 @@ def _sources(analysis: Analysis) -> Section | None:
         return None
     rows = (
         (
-            each.source + (" (noise term)" if each.kind == "noise" else ""),
+            each.source + SOURCE_KINDS[each.kind],
             f"{each.share:.1%}",
             "█" * round(20 * each.share),
         )
@@ -167,10 +225,14 @@ def _sources(analysis: Analysis) -> Section | None:
 def _tuning(analysis: Analysis) -> Section | None:
     circuit = analysis.circuit
     units = circuit.units
+    values = {k: f"{short(value)} {units.get(k, '')}" for k, value in circuit.parameters.items()}
+    if effect := analysis.delay:
+        for reaction, time in zip(effect.reactions, effect.times, strict=True):
+            values[f"delay of {reaction}"] = f"{short(time)} {circuit.time_unit or ''}"
     rows = [
         (
             each.parameter,
-            f"{short(circuit.parameters[each.parameter])} {units.get(each.parameter, '')}".strip(),
+            values.get(each.parameter, "").strip(),
             _signed(each.fano),
             _signed(each.mean),
         )

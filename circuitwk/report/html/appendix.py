@@ -4,6 +4,7 @@ import numpy as np
 
 from circuitwk.language import values_set
 from circuitwk.report.content.circuit import parameters, time_unit
+from circuitwk.report.content.regulation import shown_filter
 from circuitwk.report.document import Section, section, table
 from circuitwk.studies.analyze.results import Analysis
 from circuitwk.support.words import significant
@@ -13,7 +14,7 @@ REDUCTION = "Two-species form"
 
 
 def filter_view(analysis: Analysis) -> Section | None:
-    found = analysis.filter
+    found = shown_filter(analysis)
     if found is None or not found.has_curves:
         return None
     return section(
@@ -26,7 +27,7 @@ def filter_view(analysis: Analysis) -> Section | None:
 
 
 def reduction(analysis: Analysis) -> Section | None:
-    found = analysis.filter
+    found = shown_filter(analysis)
     if found is None or found.mediator is None or not found.has_curves:
         return None
     names, per = (found.target, found.mediator), time_unit(analysis.circuit)
@@ -56,6 +57,7 @@ def settings(analysis: Analysis) -> Section:
     changes = values_set(circuit)
     roles = {"target": circuit._target, "mediator": circuit._mediator}
     changes += [f"{role} {name}" for role, name in roles.items() if name]
+    changes += [f"regulation {each}" for each in circuit._regulation]
     notes = (
         [f"Set for this analysis, in place of what the text below says: {', '.join(changes)}."]
         if changes

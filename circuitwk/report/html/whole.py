@@ -4,12 +4,14 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from circuitwk.report.content import analysis as titles
-from circuitwk.report.content import describe
+from circuitwk.report.content import describe, living_cells
+from circuitwk.report.content.regulation import REGULATION
 from circuitwk.report.document import Section
 from circuitwk.report.html import appendix, markup, styles
 from circuitwk.report.html.figures import figure
 from circuitwk.report.html.markup import element, wrap
 from circuitwk.report.plots.analysis import Pictures
+from circuitwk.report.plots.living_cells import cycle, memory
 from circuitwk.report.plots.sheet import Panel
 from circuitwk.studies.analyze.results import Analysis
 from circuitwk.support.progress import checkpoint
@@ -27,7 +29,10 @@ def page(analysis: Analysis) -> str:
         *pictures.orbit(),
     ]
     panels = {
-        titles.NOISE: pictures.spectrum(),
+        titles.NOISE: pictures.spectrum() + ([] if analysis.delay else memory(analysis)),
+        REGULATION: pictures.trade_off(),
+        living_cells.CYCLE: cycle(analysis),
+        living_cells.DELAYS: memory(analysis),
         appendix.FILTER: pictures.filter(),
         titles.SOURCES: pictures.sources(),
         titles.TUNING: pictures.sensitivities(),

@@ -1,11 +1,23 @@
 """The pictures of an analysis. The plot takes the most telling six, and the page takes all."""
 
+from dataclasses import replace
+
 from circuitwk.linear.results import count_stable
 from circuitwk.report.content.exact import roles_first
-from circuitwk.report.plots import dynamics, filtering, ranking, stationary, style
+from circuitwk.report.content.regulation import shown_filter
+from circuitwk.report.plots import (
+    dynamics,
+    filtering,
+    living_cells,
+    ranking,
+    regulation,
+    stationary,
+    style,
+)
 from circuitwk.report.plots.diagram import Diagram
 from circuitwk.report.plots.ranking import Bar
 from circuitwk.report.plots.sheet import Panel, sheet
+from circuitwk.studies.analyze.comparison import judged
 from circuitwk.studies.analyze.results import Analysis
 
 _MOST_PANELS = 6
@@ -19,31 +31,46 @@ class Pictures:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
         self._circuit = analysis.circuit
-        self._filter = analysis.filter
+        self._filter = shown_filter(analysis)
         self._multistable = count_stable(analysis.steady_states) > 1
         self.diagram = Diagram(analysis.circuit, analysis)
 
     def scale(self) -> list[Panel]:
-        found, exact = self._filter, self._analysis.exact
+        """The achieved noise, beside the optimum if that applies and else the regulation's."""
+        found, links = self._filter, self._analysis.regulation
+        target = str(self._circuit.target)
+        if links and links.fano is not None and not (found and found.applies):
+            return [ranking.regulation(target, self._achieved(links.fano), links)]
         if found is None or found.fano is None or found.mediator is None:
             return []
+        held = f"With {style.clipped(found.mediator, 16)} held at its mean"
+        first = Bar("Open loop" if found.applies else held, found.fano_open_loop, style.GREY)
+        bars = [first, *self._achieved(found.fano)]
+        return [ranking.scale(target, bars, found.fano_wk, found.fano_lvp)]
+
+    def _achieved(self, fano: float) -> list[Bar]:
+        exact, target = self._analysis.exact, str(self._circuit.target)
         how = "linear theory, in one state" if self._multistable else "by the linear theory"
-        bars = [
-            Bar("Open loop", found.fano_open_loop, style.GREY),
-            Bar(f"Achieved, {how}", found.fano, style.LINEAR),
-        ]
-        if exact is not None:
-            label = "Achieved, exact" + ("" if exact.converged else " (not converged)")
-            bars.append(
-                Bar(label, exact.fano[found.target], style.EXACT, exact.fano_error[found.target])
-            )
-        return [ranking.scale(found.target, bars, found.fano_wk, found.fano_lvp)]
+        bars = [Bar(f"Achieved, {how}", fano, style.LINEAR)]
+        if exact is not None and target in exact.fano:
+            label = "Achieved, " + ("exact" if exact.method == "cme" else "simulated")
+            label += " (before extinction)" * bool(exact.surviving)
+            label += " (not converged)" * (not exact.converged)
+            shown = judged(exact)
+            bars.append(Bar(label, shown.fano[target], style.EXACT, shown.fano_error[target]))
+        return bars
+
+    def trade_off(self) -> list[Panel]:
+        found = self._analysis.regulation
+        return _any(regulation.trade_off(str(self._circuit.target), found)) if found else []
 
     def species(self) -> list[Panel]:
         noise = self._analysis.linear
         if noise is None or not any(noise.fano.values()):
             return []
-        return [ranking.fano_factors(self._circuit.target, noise.fano, {})]
+        target = self._circuit.target
+        own = {target: noise.of(target).fano} if target else {}
+        return [ranking.fano_factors(target, {**noise.fano, **own}, {})]
 
     def filter(self) -> list[Panel]:
         """H in time, the spectra, and then H in frequency."""
@@ -63,7 +90,9 @@ class Pictures:
         noise, target = self._analysis.linear, self._circuit.target
         if noise is None or target is None or (self._filter and self._filter.has_curves):
             return []
-        return [filtering.own_spectrum(self._circuit, noise, target)] if noise.fano[target] else []
+        if self._analysis.cycle is not None or not noise.of(target).variance:
+            return []
+        return [filtering.own_spectrum(self._circuit, noise, target)]
 
     def reduction(self) -> list[Panel]:
         """Left out where there is nothing to fold in, since every curve is then flat."""
@@ -83,16 +112,27 @@ class Pictures:
         return _any(ranking.sensitivities(target, self._analysis.sensitivities)) if target else []
 
     def distributions(self) -> list[Panel]:
-        exact, state, noise = (
-            self._analysis.exact,
-            self._analysis.steady_state,
-            self._analysis.linear,
-        )
+        exact, noise = self._analysis.exact, self._analysis.linear
         if exact is None:
             return []
-        theory = stationary.Theory(state, noise, self._multistable) if state and noise else None
-        names = roles_first(self._circuit, exact.marginals)[:2]
-        return [stationary.distribution(exact, name, theory) for name in names]
+        theory = None
+        if noise and self._analysis.cycle is None:
+            theory = stationary.Theory(noise.mean, noise, self._multistable)
+        shown = judged(exact)
+        names = roles_first(self._circuit, shown.marginals)[:2]
+        panels = [stationary.distribution(shown, name, theory) for name in names]
+        if not exact.surviving:
+            return panels
+        return [
+            replace(
+                panel,
+                title=f"{panel.title}, before extinction",
+                caption=panel.caption.replace(
+                    "long-run probability", "probability, before extinction,"
+                ),
+            )
+            for panel in panels
+        ]
 
     def orbit(self) -> list[Panel]:
         obstacle = self._analysis.obstacle
@@ -115,12 +155,17 @@ def plot(analysis: Analysis) -> style.Picture:
     panels = [
         *pictures.orbit(),
         *(pictures.scale() or pictures.species()),
+        *living_cells.cycle(analysis)[:1],
+        *pictures.trade_off(),
         *pictures.sources(),
-        *filters[:2],
-        *pictures.spectrum(),
+        *filters[:1],
         *distributions[:1],
+        *living_cells.memory(analysis),
+        *filters[1:2],
+        *pictures.spectrum(),
         *pictures.sensitivities(),
         *filters[2:],
+        *living_cells.cycle(analysis)[1:],
         *distributions[1:],
     ]
     lead, diagram = analysis.verdict, pictures.diagram

@@ -133,9 +133,9 @@ def spectra(circuit: Circuit, found: Filter, curves: "FrequencyCurves") -> Panel
         spectrum_axes(axes, circuit, top=30 * max(peak, np.nanmin(curves.noise)))
 
     caption = (
-        f"The signal is how {found.target} would fluctuate without feedback, and the noise is the "
-        f"error with which {found.mediator} senses it. Feedback helps most where the signal "
-        "stands out from the noise."
+        f"The signal is how {found.target} would fluctuate with {found.mediator} held steady, "
+        f"and the noise is the error with which {found.mediator} senses it. Feedback helps most "
+        "where the signal stands out from the noise."
     )
     if found.fano_open_loop is None:
         caption += " This circuit has no stable open loop, so its signal is only a formal one."

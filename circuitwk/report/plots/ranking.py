@@ -6,10 +6,13 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from circuitwk.linear.control.results import Regulation
 from circuitwk.linear.lna.decomposition import Share
 from circuitwk.linear.results import Sensitivity
+from circuitwk.report.content.analysis import SOURCE_KINDS
 from circuitwk.report.plots import style
 from circuitwk.report.plots.sheet import PANEL, Panel, Size
+from circuitwk.studies.analyze.regulation import named_links
 from circuitwk.support.words import counted, percent
 
 _MOST_BARS = 6
@@ -21,6 +24,24 @@ class Bar(NamedTuple):
     value: float | None
     colour: str
     error: float | None = None
+
+
+def regulation(target: str, circuit_bars: Sequence[Bar], found: Regulation) -> Panel:
+    """A circuit's Fano factors, between no regulation and the best."""
+    every = (
+        Bar("Unregulated, at the same mean", found.fano_unregulated, style.GREY),
+        *circuit_bars,
+        Bar("Best linear regulator, same swing", found.fano_best, style.OPTIMUM),
+        Bar("Floor, with any swing", found.fano_floor, style.INK),
+    )
+    bars = [bar for bar in every if bar.value is not None]
+
+    def draw(axes: Axes) -> None:
+        _fano_bars(axes, bars)
+        axes.set_xlabel(f"Fano factor of {style.plain(target, 16)} (variance / mean)")
+
+    caption = f"What {named_links(found)} achieves. Shorter bars mean less noise."
+    return Panel("Regulation", draw, caption, _size(len(bars)))
 
 
 def scale(target: str, circuit_bars: Sequence[Bar], wk: float | None, lvp: float | None) -> Panel:
@@ -72,8 +93,8 @@ def sources(target: str, shares: Sequence[Share]) -> Panel | None:
         return None
     shown = large if len(large) <= _MOST_BARS else large[: _MOST_BARS - 1]
     bars = [
-        Bar(f"{each.source} (noise term)", each.share, style.PURPLE)
-        if each.kind == "noise"
+        Bar(each.source + SOURCE_KINDS[each.kind], each.share, style.PURPLE)
+        if each.kind != "reaction"
         else Bar(_with_arrow(each.source), each.share, style.LINEAR)
         for each in shown
     ]

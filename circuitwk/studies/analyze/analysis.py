@@ -12,7 +12,7 @@ from circuitwk.studies.analyze import crosscheck
 from circuitwk.studies.analyze.comparison import compare
 from circuitwk.studies.analyze.crosscheck import Attempt
 from circuitwk.studies.analyze.results import Analysis, Comparison
-from circuitwk.studies.analyze.verdict import verdict
+from circuitwk.studies.analyze.verdict import missing_copy, verdict
 from circuitwk.studies.parallel.workers import for_kernels
 
 _MOST_DISTRIBUTIONS = 8
@@ -65,6 +65,9 @@ def assemble(
     circuit = study.circuit
     exact = attempt.result if attempt else None
     warnings = [*circuit.warnings, *prepare.events_left_out(circuit), *study.warnings]
+    said = verdict(study, exact)
+    if (prompt := missing_copy(study)) not in said:
+        warnings.append(f"{prompt}.")
     comparison = None
     if exact is not None:
         comparison = compare(study, exact)
@@ -81,7 +84,7 @@ def assemble(
         _circuit=circuit,
         seed=exact.seed if exact else None,
         warnings=tuple(dict.fromkeys(warnings)),
-        verdict=verdict(study, exact),
+        verdict=said,
         **findings_of(study),
         accumulating=growth_rates(circuit, None if restless else study.steady_state),
         symbolic_response=formulas,

@@ -1,58 +1,116 @@
-"""The two or three sentences that open a report."""
-
-import math
-from collections.abc import Mapping
+"""The few sentences that open a report. Each takes all its numbers from one method."""
 
 from circuitwk.exact.results import Stationary
-from circuitwk.linear.control.results import Diagnosis, Filter
+from circuitwk.linear.control.results import Diagnosis, Filter, Regulation
 from circuitwk.linear.results import LinearStudy, count_stable
-from circuitwk.model.circuit import Circuit
-from circuitwk.model.evaluate import evaluate
-from circuitwk.model.expression import species_in
-from circuitwk.model.graph import changed_by
-from circuitwk.studies.analyze.comparison import SOLVER_NAMES
+from circuitwk.studies.analyze.comparison import SOLVER_NAMES, judged, rare_events, with_error
+from circuitwk.studies.analyze.living_cells import cycle_verdict, delay_sentences
+from circuitwk.studies.analyze.regulation import (
+    advice,
+    lack_of_regulation,
+    makes,
+    without_regulation,
+)
 from circuitwk.support.words import listed, percent, significant
 
 _WORTHWHILE = 0.98
 _DRASTIC = 1000
+_FAR_OFF = 1.25
 
 
 def verdict(study: LinearStudy, exact: Stationary | None) -> str:
-    """How noisy the target is, how far from the optimum, and what is wrong with the feedback."""
+    """How noisy the target is, what its regulation achieves, and what would improve it."""
     if exact is not None and not exact.converged:
         exact = None
     if study.linear is None:
-        sentences = [study.obstacle.explanation if study.obstacle else "", _exact(study, exact)]
+        sentences = [study.obstacle.explanation if study.obstacle else ""]
+    elif study.cycle is not None:
+        return cycle_verdict(study, exact)
     elif study.filter is None:
         sentences = _without_target(study)
     else:
-        sentences = [_noise(study, exact), _distance(study.filter), _diagnosis(study)]
+        sentences = _with_target(study, study.filter, exact is not None)
+    sentences += [delay_sentences(study), _exact(study, exact), rare_events(study, exact)]
     return " ".join(filter(None, sentences))
 
 
-def makes(circuit: Circuit, state: Mapping[str, float], maker: str, product: str) -> bool:
-    """Whether one species makes another in proportion to its count, as an mRNA does a protein."""
-    for reaction in circuit._network.reactions:
-        moves, read = changed_by(reaction), species_in(reaction.rate)
-        if moves.get(product, 0) > 0 and maker in read and maker not in moves:
-            counts = {name: state.get(name, 1.0) for name in read}
-            once, twice = (
-                float(evaluate(reaction.rate, circuit._values, counts | {maker: k * counts[maker]}))
-                for k in (1, 2)
+def missing_copy(study: LinearStudy) -> str:
+    """A prompt for a conserved pool that is empty, as a promoter is if no copy was declared."""
+    if study.circuit._network.events:
+        return ""
+    for law in study.graph.conservation_laws:
+        names = [name for name in study.circuit.species if name in law.weights]
+        idle = set(names) <= set(study.graph.cannot_affect_target)
+        if law.total == 0 and min(law.weights.values()) > 0 and not idle:
+            subject = f"{listed(names, 4)} {'starts' if len(names) == 1 else 'start'}"
+            return (
+                f"{subject} at 0, where {'it stays' if len(names) == 1 else 'they stay'}. If that "
+                f"is a promoter, give it a copy: species {names[0]} = 1"
             )
-            if once > 0 and math.isclose(twice, 2 * once):
-                return True
-    return False
+    return ""
+
+
+def _with_target(study: LinearStudy, found: Filter, checked: bool) -> list[str]:
+    """A circuit of the paper's shape leads with the Wiener-Kolmogorov optimum."""
+    regulation, noise = study.regulation, _noise(study, checked)
+    if not found.fano:
+        prompt = missing_copy(study)
+        return [f"{noise}.", prompt and f"{prompt}."]
+    if regulation is None:
+        state = study.steady_state or {}
+        if study.circuit.mediator and not makes(
+            study.circuit, state, found.mediator or "", found.target
+        ):
+            return [f"{noise}.", _distance(found, None), _diagnosis(found)]
+        return [f"{noise}.", lack_of_regulation(study)]
+    leading = found if found.applies else regulation._filter
+    remedies = advice(regulation, bool(study.circuit._network.delays))
+    if leading is None or leading.fano_wk is None:
+        return [f"{noise}.", without_regulation(regulation), remedies]
+    if regulation.regulators == (leading.mediator,):
+        remedies = _diagnosis(leading)
+    if regulation.fano_unregulated is None:
+        return [
+            f"{noise}.",
+            _distance(leading, regulation),
+            remedies,
+            without_regulation(regulation),
+        ]
+    noise += f", against {significant(regulation.fano_unregulated, 3)} unregulated."
+    return [noise, _distance(leading, regulation), remedies]
 
 
 def _exact(study: LinearStudy, exact: Stationary | None) -> str:
     target = study.circuit.target
-    if exact is None or target is None or exact.fano[target] is None:
+    if exact is None or target is None or target not in exact.mean:
         return ""
-    return (
-        f"By {SOLVER_NAMES[exact.method]}, {target} averages {significant(exact.mean[target], 3)} "
-        f"molecules with a Fano factor of {significant(exact.fano[target], 3)}."
+    result, sampled = judged(exact), exact.method == "ssa"
+    fano, cv = result.fano[target], result.cv[target]
+    if fano is None or cv is None:
+        return ""
+    scope = ", before extinction" if exact.surviving else ", over all states" * bool(_where(study))
+    mean = with_error(result.mean[target], result.mean_error[target], sampled)
+    sentence = (
+        f"By {SOLVER_NAMES[exact.method]}{scope}, {target} averages {mean}{_unit(study)} and "
+        f"fluctuates by {percent(cv)}, a Fano factor of "
+        f"{with_error(fano, result.fano_error[target], sampled)}."
     )
+    if study.linear is None or study.linear.is_exact or _where(study):
+        return sentence
+    linear = study.linear.of(target)
+    pairs = (
+        (linear.fano, fano, result.fano_error[target]),
+        (linear.mean, result.mean[target], result.mean_error[target]),
+    )
+    far = any(
+        own and abs(own - value) - 3 * (error or 0.0) > (_FAR_OFF - 1) * min(own, value)
+        for own, value, error in pairs
+    )
+    return sentence + " So the linear figures are only a rough guide here." * far
+
+
+def _unit(study: LinearStudy) -> str:
+    return " molecules" * (study.circuit.target in study.circuit.species)
 
 
 def _where(study: LinearStudy) -> str:
@@ -73,53 +131,60 @@ def _without_target(study: LinearStudy) -> list[str]:
     else:
         noise = f"{_where(study)}every species settles at zero, so none has a Fano factor."
     if not any(fanos.values()) and study.circuit._network.events:
-        advice = "Events are left out here: if one switches the circuit on, do that with --set."
+        prompt = "Events are left out here: if one switches the circuit on, do that with --set."
+    elif not all(fanos.get(name) for name in study.linear.fano) and missing_copy(study):
+        prompt = f"{missing_copy(study)}."
     else:
-        advice = "Name a target, in the file or with --target, to compare it with the optimum."
+        prompt = "Name a target, in the file or with --target, to judge its regulation."
     controlled = study.graph.under_negative_feedback
     feedback = f"{listed(controlled)}" if controlled else "no species"
     return [
         noise[0].upper() + noise[1:],
         f"Negative feedback acts on {feedback}.",
-        advice,
+        prompt,
     ]
 
 
-def _noise(study: LinearStudy, exact: Stationary | None) -> str:
-    assert study.filter is not None
-    assert study.steady_state is not None
-    target, fano = study.filter.target, study.filter.fano
-    count = study.linear.of(target).mean
-    if fano is None:
-        return f"{_where(study)}{target} settles at zero molecules, so it has no Fano factor."
-    spread = percent(math.sqrt(max(fano, 0.0) / count))
-    sentence = (
-        f"{_where(study)}{target} fluctuates by {spread} about {significant(count, 3)} molecules, "
-        f"a Fano factor of {significant(fano, 3)}"
-    )
-    if exact is None or exact.fano[target] is None:
-        return f"{sentence}."
-    solver = SOLVER_NAMES[exact.method]
-    joint = "; over all states it is" if _where(study) else " and"
+def _noise(study: LinearStudy, checked: bool) -> str:
+    """The first sentence, without its full stop."""
+    target = study.circuit.target
+    assert study.linear is not None
+    assert target is not None
+    own, where = study.linear.of(target), _where(study)
+    if own.fano is None or own.cv is None:
+        if own.mean is None or own.variance is None:
+            return (
+                f"{where}{target} has a step or a corner here, so the linear theory gives no noise"
+            )
+        if own.variance > 0:
+            return (
+                f"{where}{target} has a mean of {significant(own.mean, 3)} and a standard "
+                f"deviation of {significant(own.variance**0.5, 3)}, so it has no Fano factor"
+            )
+        level = significant(own.mean, 3) if own.mean else "zero"
+        return f"{where}{target} settles at {level}{_unit(study)}, so it has no Fano factor"
+    if checked and not study.linear.is_exact:
+        where = f"{where[:-2]}, by the linear theory, " if where else "By the linear theory, "
     return (
-        f"{sentence} in the linear theory{joint} {significant(exact.fano[target], 3)} by {solver}."
+        f"{where}{target} fluctuates by {percent(own.cv)} about {significant(own.mean, 3)}"
+        f"{_unit(study)}, a Fano factor of {significant(own.fano, 3)}"
     )
 
 
-def _distance(found: Filter) -> str:
-    if found.fano is None:
-        return ""
-    if found.mediator is None:
-        return found.mediator_reason
-    if found.fano_wk is None:
+def _distance(found: Filter, regulation: Regulation | None) -> str:
+    """How far the circuit is from the optimum, which is the floor where control acts late."""
+    if found.fano is None or found.fano_wk is None:
         return found.reasons["fano_wk"]
+    optimum, floor = found.fano_wk, regulation.fano_floor if regulation else None
     best = (
-        f"The best linear feedback through {found.mediator} would leave "
-        f"{significant(found.fano_wk, 3)}"
+        f"The best linear feedback through {found.mediator} would leave {significant(optimum, 3)}"
     )
-    if found.fano_wk <= 1e-9 * found.fano:
+    if floor is not None and _WORTHWHILE * floor > optimum:
+        best += f" if it acted at once, and {significant(floor, 3)} as late as it acts"
+        optimum = floor
+    if optimum <= 1e-9 * found.fano:
         return f"{best}."
-    ratio = found.fano / found.fano_wk
+    ratio = found.fano / optimum
     if ratio >= 3:
         return f"{best}, so the circuit has {significant(ratio, 2)} times the optimum's noise."
     if ratio < 1.0005:
@@ -127,11 +192,10 @@ def _distance(found: Filter) -> str:
     return f"{best}, so the circuit is {percent(ratio - 1)} above the optimum."
 
 
-def _diagnosis(study: LinearStudy) -> str:
-    found, state = study.filter, study.steady_state
-    if not (found and state and found.diagnosis and found.mediator) or found.fano is None:
-        return ""
+def _diagnosis(found: Filter) -> str:
     diagnosis = found.diagnosis
+    if diagnosis is None or found.fano is None:
+        return ""
     match diagnosis.kind:
         case "no_feedback" if found.has_curves:
             return "The circuit does not feed this signal back."
@@ -140,16 +204,16 @@ def _diagnosis(study: LinearStudy) -> str:
         case "positive":
             return f"The feedback is positive, which adds noise{_without_it(found)}."
         case "near_optimal" if not diagnosis.lag_limited:
-            return f"The feedback is close to the best possible{_without_it(found)}."
+            return (
+                "The feedback is close to the best possible; to do better, "
+                f"{found.mediator} must be better informed about {found.target}."
+            )
         case "wrong_shape":
             return (
                 "Neither gain nor delay is the main cause: the best filter weighs slow and fast "
                 "fluctuations differently."
             )
-    subject = "The feedback"
-    if makes(study.circuit, state, found.mediator, found.target):
-        subject = f"The link by which {found.mediator} makes {found.target}, and passes noise on,"
-    return f"{subject} is {_remedies(found, diagnosis)}."
+    return f"The feedback is {_remedies(found, diagnosis)}."
 
 
 def _without_it(found: Filter) -> str:

@@ -19,6 +19,7 @@ LARGEST: Size = (12.0, 9.0)
 _MOST_ZOOM = 1.4
 _LEAST_ZOOM = 0.75
 _NARROWEST_KEY = 200.0
+_DELAY_LABEL = complex(45, 14)
 _MARGIN = complex(20, 20)
 
 
@@ -38,6 +39,8 @@ class Diagram:
                 for name, centre in self.centres.items()
                 for side in (-0.5, 0.5)
             ]
+            delayed = (c for k, c in zip(wiring.links, self._curves, strict=True) if k.delay)
+            boxes += [c[len(c) // 2] + side * _DELAY_LABEL for c in delayed for side in (-1, 1)]
             low, high = corners(np.concatenate([boxes or [0j], *self._curves]))
             width = max((high - low).real, _NARROWEST_KEY)
             self._key = drawing.key_rows(wiring, width)
@@ -70,6 +73,10 @@ class Diagram:
             if link.on_loop:
                 painter.halo(curve)
             painter.link(link.kind, curve, link.mutual)
+            if link.regulates:
+                painter.ring(curve)
+            if link.delay:
+                painter.label(link.delay, curve)
         for node in self.wiring.nodes:
             painter.box(node.role, self.centres[node.name], self._lines[node.name])
         painter.key(self._key, self._key_top)
@@ -95,6 +102,8 @@ def _caption(wiring: Wiring) -> str:
         "Along a thin grey arrow, one thing turns into another.": "conversion" in kinds,
         "A dashed box with a number stands for the middle of a chain.": "chain" in roles,
         "The yellow band follows a feedback loop.": wiring.loop is not None,
+        "A ring marks a regulating link.": any(link.regulates for link in wiring.links),
+        "A time on a link is its delay.": any(link.delay for link in wiring.links),
         _omission(wiring): wiring.left_out > 0,
     }
     return " ".join(sentence for sentence, applies in sentences.items() if applies)

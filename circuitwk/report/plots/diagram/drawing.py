@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
-from matplotlib.patches import FancyBboxPatch, Polygon
+from matplotlib.patches import Circle, FancyBboxPatch, Polygon
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D, ScaledTranslation
@@ -19,6 +19,8 @@ from circuitwk.report.plots import style
 from circuitwk.report.plots.diagram.placing import Points
 from circuitwk.report.plots.diagram.wiring import Kind, Node, Role, Wiring
 from circuitwk.support.errors import printable
+
+Mark = Literal["loop", "regulation"]
 
 KEY_LINE = 16.0
 _KEY_SAMPLE = 22.0
@@ -64,8 +66,7 @@ class Line(NamedTuple):
 
 
 class KeyEntry(NamedTuple):
-    kind: Kind | None
-    """None for the mark on the feedback loop."""
+    kind: Kind | Mark
     line: Line
 
     @property
@@ -86,7 +87,7 @@ def lines_of(node: Node, detailed: bool) -> list[Line]:
         parts = textwrap.wrap(printable(node.note), 17, max_lines=2, placeholder="…")
         lines += (Line(part, 8) for part in parts)
     if node.role in ("target", "mediator", "noise"):
-        lines.append(Line(node.role.upper(), 6.8, True, style.GREY))
+        lines.append(Line(style.clipped(node.tag, 20) or node.role.upper(), 6.8, True, style.GREY))
     return lines
 
 
@@ -98,9 +99,11 @@ def box_size(lines: Sequence[Line]) -> complex:
 def key_rows(wiring: Wiring, width: float) -> list[list[KeyEntry]]:
     """The key to what the diagram uses, broken into rows of at most this width."""
     used = {link.kind for link in wiring.links}
-    texts: dict[Kind | None, str] = {k: _NAMES.get(k, k) for k in _COLOURS if k in used}
+    texts: dict[Kind | Mark, str] = {k: _NAMES.get(k, k) for k in _COLOURS if k in used}
     if wiring.loop:
-        texts[None] = f"{'negative' if wiring.loop.sign < 0 else 'positive'} feedback"
+        texts["loop"] = f"{'negative' if wiring.loop.sign < 0 else 'positive'} feedback"
+    if any(link.regulates for link in wiring.links):
+        texts["regulation"] = "regulating link"
     rows: list[list[KeyEntry]] = []
     for kind, text in texts.items():
         entry = KeyEntry(kind, Line(text, _KEY_TYPE))
@@ -155,13 +158,30 @@ class Painter:
     def halo(self, curve: Points) -> None:
         self._stroke(curve, 9, 1, color=_HALO, solid_capstyle="round")
 
+    def ring(self, curve: Points) -> None:
+        """The mark of a regulating link, at its middle."""
+        middle = curve[len(curve) // 2]
+        look = {"facecolor": "white", "edgecolor": style.INK, "linewidth": 1.6 * self._scale}
+        self._add(Circle((middle.real, middle.imag), 4.2, **look), 3)
+
+    def label(self, text: str, curve: Points) -> None:
+        """A few words beside the middle of a link, on the side to which it bulges."""
+        half, line = len(curve) // 2, Line(text, 8)
+        side = 1j * np.exp(1j * np.angle(curve[-1] - curve[0]))
+        if ((curve[half] - (curve[0] + curve[-1]) / 2) / side).real < -0.5:
+            side = -side
+        offset = complex(side.real * (line.width / 2 + 8), side.imag * 11)
+        self.text(line, curve[half] + offset, "center")
+
     def key(self, rows: Sequence[Sequence[KeyEntry]], top: complex) -> None:
         for number, row in enumerate(rows):
             left = top - (sum(each.width for each in row) - 13) / 2 - 1j * KEY_LINE * (number + 0.5)
             for entry in row:
                 sample = left + np.linspace(0, _KEY_SAMPLE, 12)
-                if entry.kind is None:
+                if entry.kind == "loop":
                     self.halo(sample[2:-2])
+                elif entry.kind == "regulation":
+                    self.ring(sample)
                 else:
                     self.link(entry.kind, sample)
                 self.text(entry.line, left + _KEY_SAMPLE + 5, "left")

@@ -24,11 +24,15 @@ def _chains(wiring: Wiring) -> list[list[str]]:
     """Long runs of species that only hand a signal on, each from its first to its last."""
     graph = nx.MultiDiGraph((link.source, link.target) for link in wiring.links)
     anchor = wiring.loop.species[0] if wiring.loop else None
+    marked = {link.target for link in wiring.links if link.regulates or link.delay}
     passing = nx.DiGraph()
+    if len(marked) > _ALWAYS_WHOLE:  # A mark on every stage must not keep a long chain whole.
+        marked = set()
     passing.add_nodes_from(
         node.name
         for node in wiring.nodes
         if node.role == "species" and node.name != anchor and node.name in graph
+        if node.name not in marked
         if graph.in_degree(node.name) <= 1 and graph.out_degree(node.name) <= 1
     )
     passing.add_edges_from(edge for edge in graph.edges() if all(end in passing for end in edge))

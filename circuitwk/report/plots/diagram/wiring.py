@@ -18,7 +18,8 @@ from circuitwk.model.graph import (
     signed_graph,
     under_negative_feedback,
 )
-from circuitwk.model.network import Network, Reaction
+from circuitwk.model.network import Delay, Network, Reaction
+from circuitwk.report.content.regulation import shown_filter
 from circuitwk.studies.analyze.results import Analysis
 
 Kind = Literal["activation", "repression", "either", "conversion", "noise"]
@@ -38,6 +39,8 @@ class Node:
     note: str = ""
     count: int = 1
     """How many species it stands for."""
+    tag: str = ""
+    """What it says in place of its role."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Link:
     mutual: bool = False
     """True for a reversible conversion."""
     on_loop: bool = False
+    regulates: bool = False
+    delay: str = ""
 
 
 @dataclass(frozen=True)
@@ -59,52 +64,81 @@ class Wiring:
 
 
 def wire(circuit: Circuit, analysis: Analysis | None = None) -> Wiring:
-    """An analysis adds its choice of mediator, and gives the signs at its steady state."""
-    network, found = circuit._network, analysis.filter if analysis else None
+    """An analysis adds its mediator and its regulating links, and the signs at its steady state."""
+    network, found = circuit._network, shown_filter(analysis) if analysis else None
     state = None
     if analysis and analysis.steady_state:
         state = {**analysis.steady_state, **analysis.noise_means}
     mediator = (found.mediator if found else None) or circuit.mediator
-    positive = bool(found and found.diagnosis and found.diagnosis.kind == "positive")
-    slopes = [dict(_slopes(circuit, reaction.rate, state)) for reaction in network.reactions]
+    regulation = analysis.regulation if analysis else None
+    regulating = [link for link, _ in regulation._held] if regulation else circuit._links
+    slopes = [dict(_signs(circuit, reaction.rate, state)) for reaction in network.undelayed]
     signed = signed_graph(
         network,
         ((place, name, sign) for place, each in enumerate(slopes) for name, sign in each.items()),
     )
-    loop = _main_loop(signed, circuit.target, mediator, 1 if positive else -1)
-    drawn = (
-        link
-        for reaction, each in zip(network.reactions, slopes, strict=True)
-        for link in _links(reaction, each, network)
+    waits = {delay.reaction: _wait(circuit, delay) for delay in network.delays}
+    links = _merged(
+        replace(link, delay=waits.get(place, "") * (link.target in reaction.made))
+        for place, (reaction, each) in enumerate(zip(network.undelayed, slopes, strict=True))
+        for link in _links(reaction, each, network, {name for name, k in regulating if k == place})
     )
-    links = _merged(drawn)
+    parts = species_in(network.quantity(circuit.target)) if circuit.target else ()
+    parts = tuple(name for name in parts if name in signed)
+    unregulated = analysis is not None and analysis.filter is not None and regulation is None
+    through = mediator or (regulating[0].regulator if regulating else None)
+    loop = _main_loop(signed, next(iter(parts), None), through, 1 if unregulated else -1)
+    if loop is None and through and regulating:
+        loop = _main_loop(signed, through, None, -1)
     if loop and (circuit.target or _regulated(links, loop)):
         links = _marked(links, loop, signed)
     else:
         loop = None
     voids, turnover = _birth_and_death(network) if len(network.visible) == 1 else ([], [])
-    roles: dict[str | None, Role] = {mediator: "mediator", circuit.target: "target"}
+    roles: dict[str | None, Role] = {mediator: "mediator", **dict.fromkeys(parts, "target")}
+    tags = {name: f"in {circuit.target}" for name in parts if name != circuit.target}
+    # A delayed source has no link to carry its delay, so the box of what it makes does.
+    late = {
+        name: f"made {wait}"
+        for place, wait in waits.items()
+        for name in network.undelayed[place].made
+        if not any(link.delay and link.target == name for link in links)
+    }
     nodes = (
         Node(each.name, each.name, "noise")
         if each.hidden
-        else Node(each.name, each.name, roles.get(each.name, "species"), each.description)
+        else Node(
+            each.name,
+            each.name,
+            roles.get(each.name, "species"),
+            late.get(each.name, each.description),
+            tag=tags.get(each.name, ""),
+        )
         for each in network.species
+        if each.kind in ("visible", "noise")
     )
     return Wiring((*nodes, *voids), (*links, *turnover), loop)
 
 
-def _slopes(
+def _wait(circuit: Circuit, delay: Delay) -> str:
+    time = float(evaluate(delay.time, circuit._values))
+    return f"after {time:.3g} {circuit.time_unit or ''}".strip()
+
+
+def _signs(
     circuit: Circuit, rate: Expr, state: Mapping[str, float] | None
 ) -> Iterator[tuple[str, int]]:
     """For each species that moves a rate: +1, -1, or 0 if that depends on the counts.
 
     Without a state the rate is probed over all counts of the species, with the others at a few
-    levels around their start. That also gives a sign to a step, which has no slope.
+    levels around their start. That also gives a sign to a step, which has no slope, and to a ratio
+    such as x / (K + x), on whose derivative interval arithmetic is silent.
     """
     names, index = species_in(rate), circuit._network.index
 
     def trends(counts: Mapping[str, object]) -> set[int]:
-        rates = np.asarray(evaluate(rate, circuit._values, counts, 1.0, continuous=True), float)
+        found = evaluate(rate, circuit._values, counts, 1.0, phase=0.5, continuous=True)
+        rates = np.asarray(found, float)
         rates = np.where(np.isfinite(rates) & (rates >= 0), rates, np.nan)
         steps = np.diff(rates)
         return set(np.sign(steps[np.abs(steps) > _ROUNDING * rates[..., 1:]]).astype(int).tolist())
@@ -123,20 +157,27 @@ def _slopes(
             yield name, sum(found)
 
 
-def _links(reaction: Reaction, slopes: Mapping[str, int], network: Network) -> Iterator[Link]:
-    """A reaction's links. Where it converts, a regulator points at the products alone."""
+def _links(
+    reaction: Reaction, slopes: Mapping[str, int], network: Network, regulators: set[str]
+) -> Iterator[Link]:
+    """A reaction's links. Where it converts, a regulator points at the products alone.
+
+    A regulating link that works by binding gets a bar of its own, to what it takes away.
+    """
     moves = changed_by(reaction)
     made = [name for name, step in moves.items() if step > 0]
     used = [name for name, step in moves.items() if step < 0]
     yield from (Link(source, name, "conversion") for source in used for name in made)
     for source, slope in slopes.items():
+        regulates = source in regulators
         if source in used and slope > 0:
-            if not made:
-                yield from (Link(source, name, "repression") for name in used if name != source)
+            partners = (name for name in used if name != source and (regulates or not made))
+            yield from (Link(source, name, "repression", regulates=regulates) for name in partners)
             continue
         hidden = network.species[network.index[source]].hidden
         for name in made or used:
-            yield Link(source, name, "noise" if hidden else _KINDS[slope * moves[name]])
+            kind = "noise" if hidden else _KINDS[slope * moves[name]]
+            yield Link(source, name, kind, regulates=regulates)
 
 
 def _merged(links: Iterable[Link]) -> list[Link]:
@@ -147,7 +188,9 @@ def _merged(links: Iterable[Link]) -> list[Link]:
         if link.kind == "conversion" and reverse in kept:
             kept[reverse] = replace(kept[reverse], mutual=True)
         else:
-            kept.setdefault((link.source, link.target, link.kind), link)
+            first = kept.setdefault(key := (link.source, link.target, link.kind), link)
+            regulates, delay = first.regulates or link.regulates, first.delay or link.delay
+            kept[key] = replace(first, regulates=regulates, delay=delay)
     return list(kept.values())
 
 
@@ -205,7 +248,7 @@ def _regulated(links: Iterable[Link], loop: Loop) -> bool:
 def _birth_and_death(network: Network) -> tuple[list[Node], list[Link]]:
     """For a single species, whose diagram would otherwise be a bare box."""
     (name,) = network.visible
-    steps = {changed_by(reaction).get(name) for reaction in network.reactions}
+    steps = {changed_by(reaction).get(name) for reaction in network.undelayed}
     ends = {1: Link("∅ in", name, "conversion"), -1: Link(name, "∅ out", "conversion")}
     links = [link for step, link in ends.items() if step in steps]
     voids = (end for link in links for end in (link.source, link.target) if end != name)

@@ -1,0 +1,154 @@
+"""What a verdict says about the regulation, or about the lack of any."""
+
+import math
+from collections.abc import Mapping
+
+import networkx as nx
+
+from circuitwk.linear.control.advice import WIDEST_SWING, WORTHWHILE, Trial
+from circuitwk.linear.control.results import Regulation
+from circuitwk.linear.results import LinearStudy
+from circuitwk.model.circuit import Circuit
+from circuitwk.model.evaluate import evaluate
+from circuitwk.model.expression import species_in
+from circuitwk.model.graph import Loop, changed_by
+from circuitwk.support.words import listed, percent, significant
+
+_MULTIPLES = {2.0: "twice", 0.5: "half", 0.25: "a quarter", 0.1: "a tenth"}
+
+
+def named_links(found: Regulation) -> str:
+    """Such as "the regulation of 'transcription' by p"."""
+    reactions = listed([f"'{name}'" for name in found.reactions], 3)
+    return f"the regulation of {reactions} by {listed(found.regulators, 3)}"
+
+
+def without_regulation(found: Regulation) -> str:
+    """How noisy the target would be with the links cut."""
+    if found.fano is None:
+        return ""
+    if found.fano_unregulated is None:
+        reason = found.reasons["fano_unregulated"]
+        return reason.replace("the regulation", named_links(found), 1)
+    ratio = found.fano / found.fano_unregulated if found.fano_unregulated else 1.0
+    if abs(ratio - 1) < 0.01:
+        effect = "it hardly matters"
+    elif ratio > 1:
+        effect = f"it adds {percent(ratio - 1)} to the variance"
+    else:
+        effect = (
+            f"it removes {percent(1 - ratio) if ratio > 0.005 else 'nearly all'} of the variance"
+        )
+    return (
+        f"Without {named_links(found)} the Fano factor would be "
+        f"{significant(found.fano_unregulated, 3)} at the same mean, so {effect}."
+    )
+
+
+def advice(found: Regulation, delayed: bool) -> str:
+    """Whether to make the regulation stronger, faster or better informed, and what each gives."""
+    tried, fano, best, floor = found._advice, found.fano, found.fano_best, found.fano_floor
+    if tried is None or fano is None or best is None or not found.swing:
+        return "The regulated rates do not respond at this steady state." * (found.swing == 0)
+    sentences = [_steepness(tried.change)] if tried.change else []
+    least = f"the best linear regulator with this swing ({percent(found.swing)}) would leave"
+    least += f" {significant(best, 3)}"
+    useless = floor is not None and floor > 0.98 * (found.fano_unregulated or math.inf)
+    if best < WORTHWHILE * fano and not useless:
+        remedy = "average its signal for longer" if tried.jittery else "act faster"
+        if len(found.reactions) > 1:
+            remedy = "be better timed, and better shared between its reactions"
+        sentences.append(f"It should {'also ' * bool(sentences)}{remedy}: {least}.")
+    elif not useless:
+        sentences.append(f"Better timing would gain little: {least}.")
+    if floor is not None and (floor > 0.6 * fano or (floor > 0.3 * fano and not tried.change)):
+        limit = f"no linear regulator that reads only {listed(found.regulators, 3)} can leave less"
+        limit += f" than {significant(floor, 3)}"
+        if tried.fano_unseen < 0.8 * floor:
+            cause = "a shorter delay" if delayed else "a more direct hold on the target"
+            sentences.append(f"To go much further it needs {cause}: {limit}.")
+        else:
+            sentences.append(f"To go much further it must be better informed: {limit}.")
+    if found.swing > WIDEST_SWING:
+        sentences.append("At so wide a swing the linear theory is only a guide.")
+    return " ".join(sentences)
+
+
+def multiple(factor: float) -> str:
+    return _MULTIPLES.get(factor, f"{factor:,g} times")
+
+
+def _steepness(change: Trial) -> str:
+    fano = significant(change.fano, 3)
+    if change.factor == 0:
+        return "The noise is least with no regulation at all."
+    gives = f"a response {multiple(change.factor)} as steep would give {fano}"
+    if change.factor < 1:
+        return f"Make it weaker: {gives}."
+    if change.swing > WIDEST_SWING:
+        return (
+            f"Stronger regulation may help: {gives}, but with a swing of {percent(change.swing)}, "
+            "which a real rate may not follow."
+        )
+    return f"Make it stronger: {gives}."
+
+
+def lack_of_regulation(study: LinearStudy) -> str:
+    """What acts on a target that nothing regulates."""
+    circuit, target = study.circuit, study.circuit.target
+    assert study.filter is not None
+    if positive := [loop for loop in study.graph.loops if loop.sign > 0]:
+        balance = " on balance" * (len(positive) < len(study.graph.loops))
+        link = _responsive_link(circuit, study.steady_state or {}, positive[0])
+        hint = f' To compare it with the circuit without that feedback, add --regulation "{link}".'
+        return (
+            f"The feedback on {target} is positive{balance}, so it sustains fluctuations instead "
+            f"of correcting them.{hint * bool(link)}"
+        )
+    sentence = (
+        f"No negative feedback or incoherent feed-forward path regulates {target}, so there is no "
+        "filter or regulation to judge."
+    )
+    if inhibition := _nearest_inhibition(study):
+        return f"{sentence} {inhibition}; to judge that link anyway, name it with --regulation."
+    reason = study.filter.mediator_reason
+    return reason if "binding and conversion" in reason else sentence
+
+
+def _responsive_link(circuit: Circuit, state: Mapping[str, float], loop: Loop) -> str:
+    """The first step of a loop that is more than one species making the next."""
+    reactions = circuit._network.undelayed
+    for source, made in zip(loop.species, (*loop.species[1:], loop.species[0]), strict=True):
+        reading = (reactions[position] for position in circuit._network.making(made))
+        reaction = next((each for each in reading if source in species_in(each.rate)), None)
+        if reaction and not makes(circuit, state, source, made):
+            return f"{source} on {reaction.label or made}"
+    return ""
+
+
+def _nearest_inhibition(study: LinearStudy) -> str:
+    graph = nx.DiGraph((each.target, each.source) for each in study.graph.influences)
+    if study.circuit.target not in graph:
+        return ""
+    distance = nx.single_source_shortest_path_length(graph, study.circuit.target)
+    found = (
+        (distance[each.target], f"{each.source} inhibits {each.target}")
+        for each in study.graph.influences
+        if each.sign < 0 and distance.get(each.target, math.inf) < distance.get(each.source, 0)
+    )
+    return min(found, default=(0, ""))[1]
+
+
+def makes(circuit: Circuit, state: Mapping[str, float], maker: str, product: str) -> bool:
+    """Whether one species makes another in proportion to its count, as an mRNA does a protein."""
+    for reaction in circuit._network.undelayed:
+        moves, read = changed_by(reaction), species_in(reaction.rate)
+        if moves.get(product, 0) > 0 and maker in read and maker not in moves:
+            counts = {name: state.get(name, 1.0) for name in read}
+            once, twice = (
+                float(evaluate(reaction.rate, circuit._values, counts | {maker: k * counts[maker]}))
+                for k in (1, 2)
+            )
+            if once > 0 and math.isclose(twice, 2 * once):
+                return True
+    return False
