@@ -20,6 +20,7 @@ def test_reference_values_and_the_keys_of_analyze(tetr):
     assert set(rows[50, 10]) == {
         *cw.analyze(tetr, exact="none").to_dict(),
         "at",
+        "held",
         "status",
         "reason",
     }

@@ -126,7 +126,7 @@ def _read(data: Any, names: Names, time: str, cell: list[str], where: Any) -> tu
 def _raw(traces: Traces, names: Names) -> Raw:
     values = traces.values
     seen, mean = np.isfinite(values), np.nanmean(values, axis=0)
-    within = np.nanstd(_within_cells(traces), axis=0, ddof=1)
+    within = np.nanstd(_within_cells(traces), axis=0)
     both = values[seen.all(axis=1)]
     with np.errstate(all="ignore"):
         correlation = np.asarray(np.corrcoef(both.T))[0, 1] if len(both) > 1 else np.nan

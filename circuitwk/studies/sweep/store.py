@@ -13,7 +13,11 @@ import numpy as np
 
 from circuitwk.model.printing import format_number
 from circuitwk.studies.sweep.fingerprint import REVISION, fingerprint
-from circuitwk.studies.sweep.migration import migrate
+from circuitwk.studies.sweep.migration import (
+    has_the_same_rows,
+    may_have_been_read_differently,
+    migrate,
+)
 from circuitwk.studies.sweep.plan import Plan
 from circuitwk.studies.sweep.results import Status
 from circuitwk.studies.sweep.table import Record, Table, columns_of, details_in
@@ -44,6 +48,7 @@ class Store:
 
     def __init__(self, path: Path, table: Table) -> None:
         self._path, self._table = path, table
+        self._unproven = False
         self.notes: list[str] = []
         """What the user should hear about a file from an earlier release."""
 
@@ -54,9 +59,11 @@ class Store:
             file.seek(0)
             lines = iter(lambda: file.readline(_LONGEST_LINE), b"")
             first = next(lines, b"")
-            revision = self._revision(first)
+            start = first + file.read(_LONGEST_LINE)
+            file.seek(len(first))
+            revision = self._revision(first, start)
             if revision is None:
-                raise self._wrong_header(first + file.read(_LONGEST_LINE))
+                raise self._wrong_header(start)
             stored = table if revision == REVISION else Table(table.plan, revision)
             whole = len(first) if first.endswith(b"\n") else 0
             for number, line in enumerate(lines, start=2):
@@ -69,7 +76,9 @@ class Store:
                 file.truncate(whole)
                 file.write(b"" if whole else csv_lines([table.columns]))
                 return seed
-        self.notes += migrate(stored, table, seed)
+        if self._unproven and not has_the_same_rows(stored):
+            raise self._other_sweep()
+        self.notes += migrate(stored, table, seed, keep_exact=not self._unproven)
         with replacing(self._path.resolve()) as scratch:
             points = np.flatnonzero(table.finished).tolist()
             scratch.write_bytes(csv_lines([table.columns]) + self._lines(points))
@@ -83,9 +92,15 @@ class Store:
         columns = self._table.cells.values()
         return csv_lines([column[point] for column in columns] for point in points)
 
-    def _revision(self, first: bytes) -> int | None:
-        """That of a header. A file that is new, or torn within its header, is begun afresh."""
+    def _revision(self, first: bytes, start: bytes) -> int | None:
+        """That of the first row, if the header is right for it. Without a row, any header does.
+
+        A file that is new, or torn within its header, is begun afresh.
+        """
+        stamp = re.search(rb',"?s[0-9a-f]{12}(?:r(\d{1,9}))?"?\r?\n', start)
         for revision in range(REVISION, 0, -1):
+            if stamp and int(stamp[1] or 1) != revision:
+                continue
             header = csv_lines([columns_of(self._table.plan, revision)])
             if first.endswith(b"\n") and _fields(first) == _fields(header):
                 return revision
@@ -95,7 +110,9 @@ class Store:
 
     def _take(self, table: Table, fields: list[str], number: int, seed: int | None) -> int | None:
         if len(fields) == len(table.columns) and fields[-1] != table.fingerprint:
-            raise self._other_sweep()
+            if not may_have_been_read_differently(table):
+                raise self._other_sweep()
+            self._unproven = True
         try:
             record: Record = {
                 name: field if table.is_text(name) else float(field or "nan")
