@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from circuitwk.studies.analyze.analysis import analyze
     from circuitwk.studies.analyze.results import Analysis
     from circuitwk.studies.export import convert, generate
+    from circuitwk.studies.fit.fitting import fit
+    from circuitwk.studies.fit.results import Fit
     from circuitwk.studies.infer.inference import infer
     from circuitwk.studies.infer.results import Inference
     from circuitwk.studies.listing import Listing, check
@@ -37,6 +39,7 @@ __all__ = [
     "Analysis",
     "Circuit",
     "CircuitwkError",
+    "Fit",
     "Inference",
     "InputError",
     "LimitError",
@@ -50,6 +53,7 @@ __all__ = [
     "check",
     "convert",
     "examples",
+    "fit",
     "generate",
     "infer",
     "load",
@@ -64,6 +68,7 @@ _HOMES = {
     "Analysis": "studies.analyze.results",
     "Circuit": "model.circuit",
     "Inference": "studies.infer.results",
+    "Fit": "studies.fit.results",
     "Listing": "studies.listing",
     "Optimization": "studies.optimize.results",
     "Stationary": "exact.results",
@@ -73,6 +78,7 @@ _HOMES = {
     "check": "studies.listing",
     "convert": "studies.export",
     "examples": "language",
+    "fit": "studies.fit.fitting",
     "generate": "studies.export",
     "infer": "studies.infer.inference",
     "load": "formats",

@@ -78,7 +78,12 @@ def test_the_citation_names_this_version():
     ("arguments", "unwanted"),
     [
         (["--version"], {"numpy", "scipy", "sympy", "lark"}),
-        (["analyze", "tetr", "--exact", "none"], {"numba", "matplotlib", "libsbml", "distributed"}),
+        (["fit", "--help"], {"numpy", "pandas", "openpyxl"}),
+        (["optimize", "tetr", "--vary", "A=40:60", "--starts", "1"], {"pandas", "openpyxl"}),
+        (
+            ["analyze", "tetr", "--exact", "none"],
+            {"numba", "matplotlib", "libsbml", "distributed", "pandas"},
+        ),
     ],
 )
 def test_commands_import_only_what_they_need(arguments, unwanted):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from circuitwk.cli import analyze, design, files, infer, solvers, usage
+from circuitwk.cli import analyze, design, files, fit, infer, solvers, usage
 from circuitwk.support.version import VERSION
 
 app = typer.Typer(
@@ -47,6 +47,7 @@ for command in (
     solvers.solve,
     design.sweep,
     design.optimize,
+    fit.fit,
     infer.infer,
     files.generate,
     files.convert,

@@ -7,6 +7,7 @@ import numpy as np
 
 from circuitwk.exact.results import Stationary, TimeCourse
 from circuitwk.studies.analyze.results import Analysis
+from circuitwk.studies.fit.results import Fit
 from circuitwk.studies.infer.results import Inference
 from circuitwk.studies.listing import Listing
 from circuitwk.studies.optimize.results import Optimization
@@ -76,3 +77,27 @@ def inference(result: Inference) -> Columns:
     raw = {key: getattr(result.raw, key) for key in ("mean", "cv_pooled", "cv_within_cells")}
     maps = {**raw, "cv": result.cv, "measurement_cv": result.measurement_cv}
     return {"name": names} | {key: _numbers(values, names) for key, values in maps.items()}
+
+
+def fit(result: Fit) -> Columns:
+    """A row for each free parameter. With none, a row for each sample."""
+    if not result.best:
+        keys = ("column", "time", "cells", "mean", "sd", "model_mean", "model_sd")
+        found = {
+            name: [each.condition[name] for each in result.samples]
+            for name in result.samples[0].condition
+        }
+        values = {key: [getattr(each, key) for each in result.samples] for key in keys}
+        return found | values | {"time": [np.nan if t is None else t for t in values["time"]]}
+    low, high = (
+        [np.nan if end is None else end for end in ends]
+        for ends in zip(*result.interval.values(), strict=True)
+    )
+    units = [each.unit for each in result.bounds]
+    return {
+        "parameter": list(result.best),
+        "best": list(result.best.values()),
+        "low": low,
+        "high": high,
+        "unit": units,
+    }

@@ -49,6 +49,13 @@ KINDS = {
         "frames:sweep",
         {".csv": "saving:write_sweep"},
     ),
+    "Fit": Kind(
+        "content.fit:describe",
+        "plots.fit:plot",
+        "frames:fit",
+        {".cwk": "saving:write_circuit"},
+        "plots.fit:panels",
+    ),
     "Optimization": Kind(
         "content.optimization:describe_optimization",
         "plots.optimization:plot",

@@ -34,6 +34,12 @@ def write_page(analysis: Any, path: Path) -> None:
     write_text(path, page(analysis))
 
 
+def write_circuit(result: Any, path: Path) -> None:
+    from circuitwk.formats import convert
+
+    convert(result.circuit, path)
+
+
 def write_sweep(sweep: Any, path: Path) -> None:
     from circuitwk.studies.sweep.store import write_csv
 

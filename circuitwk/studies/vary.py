@@ -14,7 +14,7 @@ from circuitwk.language import declared_value, read_value, tidy, typed_name
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies.optimize.results import Bounds
 from circuitwk.studies.sweep.results import Axis
-from circuitwk.support.errors import InputError, LimitError
+from circuitwk.support.errors import CircuitwkError, InputError, LimitError
 from circuitwk.support.frozen import Floats
 from circuitwk.support.words import short
 
@@ -57,6 +57,25 @@ def read_axes(circuit: Circuit, vary: Any) -> tuple[Axis, ...]:
 
 def read_bounds(circuit: Circuit, vary: Any) -> tuple[Bounds, ...]:
     return tuple(knob.bounds(given) for knob, given in _knobs(circuit, vary, "10:200"))
+
+
+def check_continuous(circuit: Circuit, bounds: Bounds) -> None:
+    """Refuse what takes only whole numbers, such as the length of a cascade."""
+
+    def accepted(value: float) -> bool:
+        try:
+            circuit_at(circuit, {bounds.name: value})
+        except CircuitwkError:
+            return False
+        return True
+
+    first = math.ceil(bounds.low)
+    if not accepted(first + 0.37) and accepted(first) and accepted(first + 1):
+        last = max(math.floor(bounds.high), first + 1)
+        raise InputError(
+            f"'{bounds.name}' takes only whole numbers, so a search cannot vary it.",
+            remedy=f"Use sweep, with --vary {bounds.name}={first}:{last}:{last - first + 1}",
+        )
 
 
 def _check_size(points: int) -> None:
@@ -174,7 +193,7 @@ def _knobs(circuit: Circuit, vary: Any, example: str) -> list[tuple[_Knob, Any]]
             f"{len(vary):,} varied parameters are more than the limit of {MOST_PARAMETERS}.",
             remedy="The sensitivities that analyze lists show which of them matter.",
         )
-    names = [_declared_name(circuit, str(name)) for name in vary]
+    names = [declared_name(circuit, str(name)) for name in vary]
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"'{name}' is varied twice.", remedy="Give its values once.")
@@ -183,7 +202,7 @@ def _knobs(circuit: Circuit, vary: Any, example: str) -> list[tuple[_Knob, Any]]
     return [(_Knob(circuit, name), given) for name, given in zip(names, vary.values(), strict=True)]
 
 
-def _declared_name(circuit: Circuit, given: str) -> str:
+def declared_name(circuit: Circuit, given: str) -> str:
     key = typed_name(given)
     if _means_volume(circuit, key):
         circuit.with_volume("1 fL")  # refuses a circuit that has no volume

@@ -85,10 +85,14 @@ def find_header(sheet: Sheet, sample: Sequence[Row], wanted: Sequence[str]) -> H
     if sheet.separator in ("\t", " ") and _has_row_names(rows[main], rows[last + 1 :]):
         lines = [["", *line] for line in lines]
     for upper in range(max(main - 1, 0), min(last, main + 1)):  # "GFP" above "mean" is "GFP mean"
-        groups: list[str] = list(accumulate(rows[upper], lambda left, field: field or left))
+        groups = accumulate(rows[upper], _or_left)
         lines.append([f"{a} {b}".strip() for a, b in zip(groups, rows[upper + 1], strict=False)])
     lines += [row for row in rows[max(main - _MOST_HEADER_ROWS, 0) : main] if len(row) == width]
     return Header(sheet.name, tuple(map(tuple, lines)), len(lines[0]), last + 1)
+
+
+def _or_left(left: str, field: str) -> str:
+    return field or left
 
 
 def _is_data(row: Sequence[str], numeric: Sequence[int]) -> bool:

@@ -19,13 +19,13 @@ from circuitwk.studies.long_run import stationary_circuit
 from circuitwk.studies.optimize.box import position_of
 from circuitwk.studies.optimize.descent import Outcome, Start, best_first, descend
 from circuitwk.studies.optimize.objective import Evaluator, Problem
-from circuitwk.studies.optimize.results import Bounds, Goal, Optimization, Point, Search
+from circuitwk.studies.optimize.results import Goal, Optimization, Point, Search
 from circuitwk.studies.optimize.starts import choose_starts, number_of_starts
 from circuitwk.studies.parallel.tasks import Common
 from circuitwk.studies.parallel.workers import for_python
-from circuitwk.studies.vary import circuit_at, own_value, read_bounds
+from circuitwk.studies.vary import check_continuous, circuit_at, own_value, read_bounds
 from circuitwk.support import progress
-from circuitwk.support.errors import CircuitwkError, InputError, NoAnswerError
+from circuitwk.support.errors import InputError, NoAnswerError
 from circuitwk.support.words import counted, listed, short, significant
 
 _EVALUATIONS = 300
@@ -105,7 +105,7 @@ def optimize(
             remedy="Name one with 'target X' in the file, or with --target X.",
         )
     for each in bounds:
-        _check_continuous(circuit, each)
+        check_continuous(circuit, each)
     executor = for_python(workers, client)
 
     progress.report("Choosing where to start")
@@ -145,25 +145,6 @@ def _check_method(exact: str) -> None:
             remedy="Choose 'cme' or 'none'. To compare simulations, use sweep with --exact ssa.",
         )
     arguments.one_of("exact", exact, ("none", "cme"))
-
-
-def _check_continuous(circuit: Circuit, bounds: Bounds) -> None:
-    """Refuse what takes only whole numbers, such as the length of a cascade."""
-
-    def accepted(value: float) -> bool:
-        try:
-            circuit_at(circuit, {bounds.name: value})
-        except CircuitwkError:
-            return False
-        return True
-
-    first = math.ceil(bounds.low)
-    if not accepted(first + 0.37) and accepted(first) and accepted(first + 1):
-        last = max(math.floor(bounds.high), first + 1)
-        raise InputError(
-            f"'{bounds.name}' takes only whole numbers, so a search cannot vary it.",
-            remedy=f"Use sweep, with --vary {bounds.name}={first}:{last}:{last - first + 1}",
-        )
 
 
 def _held_mean(hold_mean: Any, start: Point) -> float | None:

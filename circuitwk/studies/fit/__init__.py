@@ -1,0 +1,1 @@
+"""`fit`: the parameter values under which measurements are most likely."""
