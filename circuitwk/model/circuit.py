@@ -34,18 +34,27 @@ class Origin(Protocol):
 class Circuit(Frozen, Displayable):
     """An immutable circuit, made by `load` or `parse`. Each method returns a changed copy.
 
-    Fields with a leading underscore are shared between circuitwk's own packages; they are not
-    part of the public interface.
+    Attributes
+    ----------
+    name : str
+        Its title, or else the name of its file.
+    text : str
+        The circuit as written, without changes made by `set`.
+    time_unit : str or None
+        The unit of all times and rates in its results. None if it has no units.
+    parameters : mapping of str to float
+        Each parameter's value, in the unit that it was declared in.
+    warnings : tuple of str
+        What was doubtful in the text, or had to be decided in an import.
     """
 
     name: str
     text: str
-    """The circuit as written, without changes made by `set`."""
     time_unit: str | None
     parameters: Mapping[str, float]
-    """Each parameter's value in the unit that it was declared in."""
     warnings: tuple[str, ...] = ()
 
+    # The fields below are shared between circuitwk's own packages, and are not public.
     _network: Network
     _values: Mapping[str, float]
     """Every parameter, hidden ones too, in molecules and the time unit."""
@@ -67,6 +76,7 @@ class Circuit(Frozen, Displayable):
 
     @property
     def species(self) -> tuple[str, ...]:
+        """The names of the species, without the hidden ones of noise terms and delays."""
         return self._network.visible
 
     @property
@@ -76,11 +86,13 @@ class Circuit(Frozen, Displayable):
 
     @property
     def target(self) -> str | None:
+        """The species or `let` name whose noise matters, if one has been named."""
         name = self._target or self._network.target
         return name and self._network.resolve(name, "target")
 
     @property
     def mediator(self) -> str | None:
+        """The species through which feedback acts, if one has been named."""
         name = self._mediator or self._network.mediator
         if name is None or (self._mediator is None and name == self.target):
             return None
@@ -95,15 +107,47 @@ class Circuit(Frozen, Displayable):
     def set(
         self, values: Mapping[str, float | str] | None = None, /, **named: float | str
     ) -> "Circuit":
-        """Change parameters: `set(A=50, V="0.6 pL")`, or `set({"lambda": 2})`.
+        """Change parameters or starting counts, as in `set(A=50, V="0.6 pL")`.
 
-        A number is read in the parameter's declared unit. Derived parameters follow.
+        Parameters
+        ----------
+        values : mapping, optional
+            New values by name, for names that Python does not allow as keywords: `{"lambda": 2}`.
+        **named : float or str
+            A number is read in the declared unit. Text may name another unit of the same kind.
+
+        Returns
+        -------
+        Circuit
+            A copy, in which derived parameters have followed.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, a unit is of the wrong kind, or a value is out of its range.
+        LimitError
+            If a cascade or a delay would have too many stages.
         """
         changes = {**(values or {}), **named}
         return self._origin.set(self, changes)._with_views() if changes else self
 
     def with_volume(self, volume: str) -> "Circuit":
-        """Change the volume, such as to "1 fL", at fixed concentrations."""
+        """Change the volume at fixed concentrations. Bare counts, such as one gene, stay.
+
+        Parameters
+        ----------
+        volume : str
+            With its unit, such as "1 fL".
+
+        Returns
+        -------
+        Circuit
+
+        Raises
+        ------
+        InputError
+            If this is no positive volume, or the circuit has no volume to change.
+        """
         return self._origin.with_volume(self, volume)._with_views()
 
     def with_roles(
@@ -113,7 +157,27 @@ class Circuit(Frozen, Displayable):
         mediator: str | None = None,
         regulation: str | Sequence[str] | None = None,
     ) -> "Circuit":
-        """Choose the target, the mediator or the regulation, in place of the circuit's own."""
+        """Choose the target, the mediator or the regulation, in place of the circuit's own.
+
+        Parameters
+        ----------
+        target : str, optional
+            The species or `let` name whose noise matters.
+        mediator : str, optional
+            The species through which feedback acts.
+        regulation : str or sequence of str, optional
+            The links to judge, as regulators on reactions: "p on transcription".
+
+        Returns
+        -------
+        Circuit
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, the target is also the mediator, or a regulator is not in the
+            rate of its reaction.
+        """
         if target is None and mediator is None and not regulation:
             return self
         texts = (regulation,) if isinstance(regulation, str) else tuple(regulation or ())
@@ -133,7 +197,24 @@ class Circuit(Frozen, Displayable):
         return chosen
 
     def add(self, *statements: str) -> "Circuit":
-        """Add statements of the circuit language: species, laws, reactions or any other."""
+        """Add statements of the circuit language: species, laws, reactions or any other.
+
+        Parameters
+        ----------
+        *statements : str
+            They are checked together, so a name may be declared after its use.
+
+        Returns
+        -------
+        Circuit
+
+        Raises
+        ------
+        InputError
+            If the circuit would have a mistake.
+        LimitError
+            If it would be too large.
+        """
         return self._origin.add(self, "\n".join(statements))._with_views()
 
     def _with_fixed_scale(self) -> "Circuit":
