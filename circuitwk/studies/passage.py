@@ -198,7 +198,9 @@ def _simulated(
     by = f"by time {significant(ran.horizon, 3)}"
     if not len(times):
         remedy = "It may be rare or impossible. The master equation can tell: --exact cme."
-        if declined or _refusal(circuit, condition):
+        if declined:
+            remedy = "It may be rare or impossible. --exact cme allows the master equation more."
+        elif _refusal(circuit, condition):
             remedy = "It may be impossible, or too rare to simulate."
         if not waiting:
             raise NoAnswerError(
@@ -214,6 +216,7 @@ def _simulated(
             f"{waiting:,} of {counted(runs, 'run')} had not arrived {by}, and might yet. The "
             "probability, the mean and the spread describe only the arrivals before then."
         )
+        warnings += [declined.problems[0].message] if declined else []
     share, sd = len(times) / runs, float(times.std(ddof=1)) if len(times) > 1 else math.nan
     curve = grid(float(times[-1]) or 1.0)
     curve = curve if curve[-1] <= ran.horizon else np.linspace(0, ran.horizon, len(curve))

@@ -7,6 +7,9 @@ from scipy import stats
 from scipy.linalg import expm
 
 import circuitwk as cw
+from circuitwk.exact import master
+from circuitwk.exact.hints import Hints
+from circuitwk.model.expression import ZERO, Count, call
 
 BIRTH_DEATH = "species X; param k = 10; param g = 1; -> X @ k; X -> @ g * X"
 BRANCHING = "species X = 3; param b = 2; X -> 2 X @ b * X; X -> @ X"
@@ -177,3 +180,18 @@ def test_a_switch_is_given_its_switching_times_unasked():
     assert there.mean > 5 * analysis.linear.relaxation_time
     start = {name: round(count) for name, count in analysis.steady_states[0].counts.items()}
     assert cw.passage(toggle.set(start), there.to).mean == pytest.approx(there.mean, rel=1e-4)
+
+
+def test_the_size_of_an_epidemic_needs_counts_that_the_condition_does_not_read(parse):
+    circuit = parse("species S = 39, I = 1, R; S + I -> 2 I @ 0.1 * S * I; I -> R @ I")
+    final = cw.solve(circuit).marginals["R"]
+    found = cw.passage(circuit, "R >= 30")
+    assert found.probability == pytest.approx(final.probability[final.count >= 30].sum(), rel=1e-8)
+
+
+def test_random_walks_with_a_drift_away_and_with_no_mean_time(parse):
+    race = cw.passage(parse("species A, B; -> A @ 1; -> B @ 2"), "A - B >= 5")
+    assert (race.probability, race.mean) == pytest.approx((2**-5, 5), rel=1e-8)
+    circuit = parse("species X = 10; -> X @ 1; X -> @ step(X)")
+    with pytest.raises(cw.LimitError, match="may be infinite"):
+        master.solve_passage(circuit, Hints(), call("eq", Count("X"), ZERO), None, max_states=9000)

@@ -14,7 +14,7 @@ from circuitwk.exact.master.passage.absorption import Absorption, Moments
 from circuitwk.exact.master.statespace.chain import Chain
 from circuitwk.exact.master.statespace.mode_search import destination
 from circuitwk.exact.master.statespace.region import Region
-from circuitwk.exact.master.statespace.size import Guess, too_large
+from circuitwk.exact.master.statespace.size import Guess
 from circuitwk.exact.master.statespace.space import explore
 from circuitwk.exact.master.stationary.solver import StationarySolver
 from circuitwk.exact.master.transient.start import Start
@@ -23,6 +23,7 @@ from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import Expr, species_in
 from circuitwk.model.intervals import Interval
 from circuitwk.support import progress
+from circuitwk.support.errors import LimitError
 from circuitwk.support.frozen import Floats, Integers
 
 _MARGIN = 8
@@ -72,15 +73,16 @@ class GrowingBox:
             if last.error <= self.tolerance:
                 return last
         if last is None or last.error > _USELESS:
-            raise too_large(self._what_is_missing(last), self.most)
+            raise self._too_large(last)
         return last
 
-    def _what_is_missing(self, last: Truncated | None) -> str:
-        if last is None:
-            return "more states"
-        if not last.moments.probability:
-            return "more states, since none so far meets the condition"
-        return "more states, since the time keeps growing with them and may have no mean"
+    def _too_large(self, last: Truncated | None) -> LimitError:
+        message = f"The master equation needs more than {self.most:,} states."
+        if last and not last.box.arrived.any():
+            message += " None of those that it tried meets the condition."
+        elif last and last.moments.probability > 1 - _USELESS:
+            message += " The mean time keeps growing with them, and may be infinite."
+        return LimitError(message, remedy="Use --exact ssa, or a smaller volume.")
 
     def _first_box(self, guess: Guess) -> None:
         """It holds each peak at which a cell could wait, and counts that meet the condition."""
@@ -92,11 +94,11 @@ class GrowingBox:
                 self._limits = np.maximum(self._limits, reach.round())
         read = np.tile(np.isin(network.names, species_in(self.condition)), 2)
         while True:
-            upper, lower = np.split(self._limits, 2)
-            self.chain.check_counts(upper)
+            self.chain.check_counts(self._limits[: len(network.names)])
+            upper, lower = np.split(np.where(read, self._limits, np.inf), 2)
             if may_come_to_hold(circuit, self.condition, Interval(-lower, upper)):
                 return
-            if not read.any():
+            if not read.any() or not may_come_to_hold(circuit, self.condition):
                 raise never_holds()
             self._widen(1 + 0.5 * read)
 
