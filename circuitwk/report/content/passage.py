@@ -55,7 +55,9 @@ def describe(result: Passage) -> Document:
         (name, significant(value, 6), "" if error is None else significant(error, 2))
         for name, value, error in rows
     )
-    picks = np.unique(np.linspace(0, len(result.time) - 1, _TIMES_SHOWN).round().astype(int))
+    picks = np.unique(
+        np.linspace(0, len(result.time) - 1, _TIMES_SHOWN).round().astype(int)
+    ).tolist()
     digits = 3 if result.method == "ssa" else 4
     curve = (
         (

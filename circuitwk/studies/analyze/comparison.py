@@ -210,10 +210,10 @@ def _cause(study: LinearStudy, exact: Stationary, name: str) -> str:
         circuit, [*curves, (name, network.quantity(name))], state, spread
     )
     if bend > _NOTICEABLE_BEND:
-        count = with_error(state[driver], spread[driver], always=True)
+        shown = with_error(state[driver], spread[driver], always=True)
         return (
             f"It takes {'formulas' if what == name else 'rates'} to be straight lines, but "
-            f"{driver} has {count} molecules, and over that range {what} is curved."
+            f"{driver} has {shown} molecules, and over that range {what} is curved."
         )
     return (
         "It neglects products of fluctuations, and that counts are whole numbers which stop at "

@@ -115,9 +115,9 @@ class Moments:
         self.mean = float(first * self.scale)
         self.sd = math.sqrt(max(2 * second - first**2, 0.0)) * self.scale
 
-    def change_from(self, other: "Moments | None") -> float:
+    def change_from(self, other: "Moments") -> float:
         """The largest relative change."""
-        if other is None or not self.probability:
+        if not self.probability:
             return math.inf
         pairs = ((getattr(m, key) for m in (self, other)) for key in ("probability", "mean", "sd"))
         return max(abs(new - old) / (new or 1.0) for new, old in pairs)

@@ -36,20 +36,20 @@ def still_to_arrive(
     shift = max(20.0, 2 * span / max(found.sd, 1e-4 * found.mean)) / times[-1]
     occupation = solver.occupation(box.graph(shift), uses=_USUAL_TERMS)
     most = min(_MOST_TERMS, max(4 * _USUAL_TERMS, _MOST_WORK / len(box.real)))
-    vector, terms = found.vectors[0] / later, []
-    wanted, curve, error = max(_FIRST_TERMS, 2 * shift * times[-1]), None, math.inf
+    vector, wanted = found.vectors[0] / later, max(_FIRST_TERMS, 2 * shift * times[-1])
+    terms: list[float] = []
+    curve, error = np.full(len(times), math.inf), math.inf
     while error > ACCURACY and len(terms) < most:
         progress.report("Finding the distribution of the time")
         while len(terms) < min(wanted, most):
             step = 2 * shift * occupation(vector * box.real)
-            terms.append(step @ box.arrival_rate)
+            terms.append(float(step @ box.arrival_rate))
             vector = vector - step
         window = erfc(10 * (np.arange(len(terms)) / len(terms) - 0.6)) / 2
         before, curve = curve, _laguerre_sum(window * terms, 2 * shift * times)
         curve[times == 0] = 1
-        error = math.inf if before is None else float(np.abs(curve - before).max())
+        error = float(np.abs(curve - before).max())
         wanted *= 1.4
-    assert curve is not None
     return later * np.minimum.accumulate(np.clip(curve, 0, 1)), error
 
 

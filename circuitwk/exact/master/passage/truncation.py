@@ -118,13 +118,14 @@ class GrowingBox:
         """Judge a solution, and move the sides that are to blame."""
         space, tolerance = box.space, self.tolerance
         self._check_rates(box, found)
+        # States that lead to no arrival in this box may do so in a larger one, through these sides.
         stranded = box.escapes[~box.live[space.sources[box.escapes]]]
         ends = space.ends(stranded)
         stranded_sides = self._crossed(ends[self._possible(ends)]).any(axis=0)
         if not box.live.any() and not found.probability:
             if not stranded_sides.any():
                 raise never_holds()
-            self._widen(1 + 0.6 * stranded_sides)
+            self._widen(np.where(stranded_sides, 1.6, 1.0))
             return Truncated(box, found, math.inf)
 
         outside = space.targets[box.exits] < 0
@@ -138,21 +139,29 @@ class GrowingBox:
         blame = _SAFETY * (1 / np.maximum(found.arriving, 1e-200)) @ flows
         error, sound = float(blame.sum()), float(blame[~excused].sum())
         if outside.all() or len(space.states) >= _ENOUGH_TO_GIVE_UP_ON_STATES:
-            error = min(error, sound + _SAFETY * found.change_from(last and last.moments))
+            moved = found.change_from(last.moments) if last else math.inf
+            error = min(error, sound + _SAFETY * moved)
 
-        # A tail falls off somewhere between exponentially and as a Gaussian.
-        weight = found.vectors[0] * box.real / max(found.vectors[0] @ box.real, 1e-300)
-        centre = self._normals @ (weight @ space.states[box.live, :-1])
-        excess = (blame * ~excused) @ crossed / (0.3 * tolerance / len(self._limits))
-        near = crossed * weight[np.cumsum(box.live)[space.sources[exits]] - 1, None]
-        reached = np.log(np.clip(near.sum(axis=0), 1e-300, 0.5))
-        factors = np.clip((1 - np.log(np.maximum(excess, 1)) / reached) ** 0.8, 1.1, 2)
-        # While nearly all escape, only the main ways out tell anything.
-        main = excess >= 1e-4 * excess.max() if sound > 1e4 else True
-        factors = np.where((excess > 1) & main, factors, 1)
         further = runaway | (stranded_sides & (blame[~outside].sum() > 0.1 * tolerance))
-        self._widen(np.maximum(factors, 1 + 0.5 * further), centre)
+        self._grow(box, found, exits, (blame * ~excused) @ crossed, further)
         return Truncated(box, found, error)
+
+    def _grow(
+        self, box: Absorption, found: Moments, exits: Integers, blame: Floats, further: np.ndarray
+    ) -> None:
+        """Move each side by what its share of the error calls for, and the `further` ones anyway."""
+        space, weight = box.space, np.zeros(len(box.live))
+        weight[box.live] = found.vectors[0] * box.real / found.scale
+        centre = self._normals @ (weight @ space.states[:, :-1])
+        at_side = weight[space.sources[exits]] @ self._crossed(space.ends(exits))
+        excess = np.maximum(blame * len(blame) / (0.3 * self.tolerance), 1)
+        # A tail falls off somewhere between exponentially (power 1) and as a Gaussian (power 1/2).
+        factors = np.clip(
+            (1 - np.log(excess) / np.log(np.clip(at_side, 1e-300, 0.5))) ** 0.8, 1.1, 2
+        )
+        # While nearly all escape, only the main ways out tell anything.
+        moving = excess > (1e-4 * excess.max() if blame.sum() > 1e4 else 1)
+        self._widen(np.maximum(np.where(moving, factors, 1), 1 + 0.5 * further), centre)
 
     def _check_rates(self, box: Absorption, found: Moments) -> None:
         space = box.space

@@ -23,6 +23,7 @@ from circuitwk.support import progress
 from circuitwk.support.errors import NoAnswerError
 from circuitwk.support.frozen import Floats, Integers
 
+ABSORBED = "The circuit ends in a state that it never leaves, however long that takes."
 _MOST_ROUNDS = 60
 _USELESS = 0.05
 _ROUGH = 1e-3
@@ -210,10 +211,7 @@ class AdaptiveTruncation:
                 "average over many cells, each set weighted by its chance from the start."
             )
         elif len(truncation.counts) == 1 and len(self.chain.drifts):
-            warnings.append(
-                "The circuit ends in a state that it never leaves, however long that takes. "
-                "A time course shows what happens before."
-            )
+            warnings.append(f"{ABSORBED} A time course shows what happens before.")
         if self.guess.runaway is not None and len(run.blocked):
             warnings.append(
                 f"Past a threshold, '{self.chain.network.names[self.guess.runaway]}' grows without "

@@ -139,7 +139,7 @@ class Iteration:
     def _weigh(self, x: Floats) -> Floats:
         importance = np.zeros(len(x))
         importance[self._real] = (1 + np.square(self._scores(x)).max(axis=0)) / x[self._real].sum()
-        return importance + self._exit_rates / max(self._exit_rates @ x, 1e-100)
+        return importance + self._exit_rates / max(float(self._exit_rates @ x), 1e-100)
 
     def _distance(self, x: Floats, other: Floats) -> float:
         return float(np.abs(x - other) @ self._importance)

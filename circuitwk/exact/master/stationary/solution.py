@@ -16,7 +16,11 @@ from circuitwk.exact.master.statespace.size import (
     Guess,
     first_guess,
 )
-from circuitwk.exact.master.stationary.adaptive_truncation import AdaptiveTruncation, Solved
+from circuitwk.exact.master.stationary.adaptive_truncation import (
+    ABSORBED,
+    AdaptiveTruncation,
+    Solved,
+)
 from circuitwk.exact.master.stationary.extinction import before_extinction
 from circuitwk.exact.master.stationary.truncation import Truncation
 from circuitwk.exact.results import (
@@ -85,10 +89,11 @@ def _with_survivors(result: Stationary, search: AdaptiveTruncation) -> Stationar
         _lost=found.lost,
         _whole=whole,
     )
-    rough = f"The figures before extinction have a relative error of about {found.error:.1g}."
-    return replace(
-        result, surviving=surviving, warnings=result.warnings + (rough,) * (not whole.converged)
-    )
+    before = f"{ABSORBED} The figures before extinction describe the cells until then."
+    warnings = [before if each.startswith(ABSORBED) else each for each in result.warnings]
+    if not whole.converged:
+        warnings.append(f"The figures before extinction are only right to about {found.error:.1g}.")
+    return replace(result, surviving=surviving, warnings=tuple(warnings))
 
 
 def _warm_start(circuit: Circuit, guess: Guess, near: Stationary | None) -> Guess | None:

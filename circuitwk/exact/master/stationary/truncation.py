@@ -121,7 +121,7 @@ def assess(space: Space, weight: Floats, blocked: Integers, tolerance: float) ->
     )
 
 
-def _move_scales(steps: Integers, traffic: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+def _move_scales(steps: Integers, traffic: np.ndarray, covariance: Floats) -> tuple[Floats, Floats]:
     """For each move, a standard deviation in its own steps, and one over the flow that undoes it.
 
     Both are taken along each species that it changes, and along the combination that is slowest to
