@@ -9,7 +9,7 @@ _EDGES = "u4[::1], u4[::1], f8[::1]"
 _FLOOR = 1e-280
 
 
-@njit(f"void({_EDGES}, f8[::1], f8[::1], b1)", **_OPTIONS)
+@njit(f"void({_EDGES}, f8[::1], f8[::1], b1)", fastmath={"contract"}, **_OPTIONS)
 def sweep(
     first: NDArray, sources: NDArray, rates: NDArray, stay: NDArray, x: NDArray, forward: bool
 ) -> None:
@@ -94,7 +94,7 @@ def restrict(
 ) -> None:
     """Add up the rates between groups, given each state's `share` of its group."""
     for edge in range(sources.size):
-        if coarse_edge[edge]:
-            coarse_rates[coarse_edge[edge]] += rates[edge] * share[sources[edge]]
+        coarse_rates[coarse_edge[edge]] += rates[edge] * share[sources[edge]]
+    coarse_rates[0] = 0.0
     for edge in range(coarse_sources.size):
         leaving[coarse_sources[edge]] += coarse_rates[edge]

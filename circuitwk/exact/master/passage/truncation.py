@@ -149,7 +149,7 @@ class GrowingBox:
     def _grow(
         self, box: Absorption, found: Moments, exits: Integers, blame: Floats, further: np.ndarray
     ) -> None:
-        """Move each side by what its share of the error calls for, and the `further` ones anyway."""
+        """Move each side as its share of the error demands, and the `further` ones anyway."""
         space, weight = box.space, np.zeros(len(box.live))
         weight[box.live] = found.vectors[0] * box.real / found.scale
         centre = self._normals @ (weight @ space.states[:, :-1])

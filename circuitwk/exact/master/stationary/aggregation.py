@@ -24,8 +24,8 @@ from circuitwk.support.frozen import Floats
 Unsigned = NDArray[np.uint32]
 
 LEAST = 1e-250
-_COARSEST = 400
-_VISITED_TWICE = 6000
+_COARSEST = 200
+_VISITED_TWICE = 4000
 _OUTGROWN = 4.0
 _WEAKEST_LINK = 0.03
 """The share of a pair's traffic that a flow needs, to lump it with another pair."""

@@ -56,7 +56,8 @@ class Iteration:
         self._place = np.empty(graph.size, np.int32)
         self._place[order] = np.arange(graph.size)
         self._real = np.flatnonzero(graph.points[order[:count], -1] == 0)
-        self._observed = observed[:, order[self._real]]
+        observed = np.ascontiguousarray(observed[:, order[self._real]])
+        self._observed = np.clip(np.where(np.isfinite(observed), observed, 0), -1e100, 1e100)
         leaving = graph.targets >= count
         sources = self._place[graph.sources[leaving]]
         self._exit_rates = np.bincount(sources, graph.rates[leaving], graph.size)
@@ -111,17 +112,19 @@ class Iteration:
         while True:
             self._before_cycle()
             better, age = self._levels.cycle(x), age + 1
-            if rough or (relump and age % 8 == 1):
+            if relump and age % 6 == 1:
                 self._importance = self._weigh(better)
             step = self._distance(better, x)
             logarithm = np.log(better)
             change = logarithm - np.log(x)
             yield _Cycle(better, step, bool(change.max() <= _STILL))
             # Lumping by a poor guess is poor, so it is redone once the guess has improved.
-            stale = relump and (age % _CYCLES_PER_LUMPING == 0 or (rough and step < _ROUGH))
+            stale = relump and (
+                age % _CYCLES_PER_LUMPING == 0 or (rough and step < _ROUGH and age > 1)
+            )
+            rough &= step >= _ROUGH
             if stale:
                 self._levels.relump()
-                rough = False
             if stale or step > _ROUGH:
                 x = better
                 mixer.forget()
@@ -132,9 +135,9 @@ class Iteration:
     def _scores(self, x: Floats) -> Floats:
         probability = x[self._real] / x[self._real].sum()
         mean, variance = moments(self._observed, probability, math.inf)
-        with np.errstate(all="ignore"):
-            scores = (self._observed - mean[:, None]) / np.sqrt(variance)[:, None]
-        return np.clip(np.nan_to_num(scores, copy=False, posinf=0, neginf=0), -1e100, 1e100)
+        scores = self._observed - mean[:, None]
+        scores /= np.sqrt(np.maximum(variance, 1e-100))[:, None]
+        return scores
 
     def _weigh(self, x: Floats) -> Floats:
         importance = np.zeros(len(x))
