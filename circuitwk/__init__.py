@@ -16,7 +16,7 @@ from circuitwk.support.errors import CircuitwkError, InputError, LimitError, NoA
 from circuitwk.support.version import VERSION as _VERSION
 
 if TYPE_CHECKING:
-    from circuitwk.exact.results import Stationary, TimeCourse
+    from circuitwk.exact.results import Passage, Stationary, TimeCourse
     from circuitwk.formats import load
     from circuitwk.language import examples, parse
     from circuitwk.model.circuit import Circuit
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from circuitwk.studies.listing import Listing, check
     from circuitwk.studies.optimize.optimizing import optimize
     from circuitwk.studies.optimize.results import Optimization
+    from circuitwk.studies.passage import passage
     from circuitwk.studies.solvers import simulate, solve
     from circuitwk.studies.sweep.results import Sweep
     from circuitwk.studies.sweep.sweeping import sweep
@@ -46,6 +47,7 @@ __all__ = [
     "Listing",
     "NoAnswerError",
     "Optimization",
+    "Passage",
     "Stationary",
     "Sweep",
     "TimeCourse",
@@ -59,6 +61,7 @@ __all__ = [
     "load",
     "optimize",
     "parse",
+    "passage",
     "simulate",
     "solve",
     "sweep",
@@ -71,6 +74,7 @@ _HOMES = {
     "Fit": "studies.fit.results",
     "Listing": "studies.listing",
     "Optimization": "studies.optimize.results",
+    "Passage": "exact.results",
     "Stationary": "exact.results",
     "Sweep": "studies.sweep.results",
     "TimeCourse": "exact.results",
@@ -84,6 +88,7 @@ _HOMES = {
     "load": "formats",
     "optimize": "studies.optimize.optimizing",
     "parse": "language",
+    "passage": "studies.passage",
     "simulate": "studies.solvers",
     "solve": "studies.solvers",
     "sweep": "studies.sweep.sweeping",

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from circuitwk.cli import analyze, design, files, fit, infer, solvers, usage
+from circuitwk.cli import analyze, design, files, fit, infer, passage, solvers, usage
 from circuitwk.support.version import VERSION
 
 app = typer.Typer(
@@ -45,6 +45,7 @@ for command in (
     files.check,
     solvers.simulate,
     solvers.solve,
+    passage.passage,
     design.sweep,
     design.optimize,
     fit.fit,

@@ -43,6 +43,12 @@ KINDS = {
     "TimeCourse": Kind(
         "content.exact:describe_course", "plots.course:plot", "frames:course", _DATA
     ),
+    "Passage": Kind(
+        "content.passage:describe",
+        "plots.passage:plot",
+        "content.passage:columns",
+        {".csv": "content.passage:write_csv"},
+    ),
     "Sweep": Kind(
         "content.sweep:describe_sweep",
         "plots.sweep:plot",
