@@ -110,9 +110,9 @@ def _solver(
         sizes = np.abs(solver.y) + floor / TOLERANCE
         if dense:
             return lapack.dgetrf(matrix * (sizes / sizes[:, None]))[:2], sizes
-        return splu(
-            scipy.sparse.csc_array(matrix.multiply(sizes).multiply(1 / sizes[:, None]))
-        ), sizes
+        scaled = matrix.tocsc()
+        scaled.data = scaled.data * np.repeat(sizes, np.diff(scaled.indptr)) / sizes[scaled.indices]
+        return splu(scaled), sizes
 
     def solve(factorised: tuple[Any, Floats], side: Floats) -> Floats:
         factors, sizes = factorised

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from circuitwk.kinetics.equations.rate_equations import CompatibilityClass, compatibility_class  # noqa: F401
+from circuitwk.kinetics.equations.rate_equations import CompatibilityClass
 from circuitwk.kinetics.steady_state import inputs, obstacles
 from circuitwk.kinetics.steady_state.attractor import Attractor, follow
 from circuitwk.kinetics.steady_state.first_order import is_first_order
