@@ -8,6 +8,9 @@ from circuitwk.kinetics.equations.rate_equations import compatibility_class
 from circuitwk.kinetics.steady_state import calibration, obstacles
 from circuitwk.kinetics.steady_state.obstacles import Obstacle
 from circuitwk.linear.control import signed_graph
+from circuitwk.linear.control.links import regulating_links
+from circuitwk.linear.control.regulation import regulation_of
+from circuitwk.linear.control.results import Regulation
 from circuitwk.linear.lna import validity
 from circuitwk.linear.lna.course import declared_start
 from circuitwk.linear.lna.cycles import CycleFluctuations
@@ -30,6 +33,7 @@ CYCLE_BACKEND = Backend(
     {"fixed delay": "Write it in steps, as in 'after T, steps 10', or use `simulate`."},
 )
 MOST_SPECIES = 200
+_NO_OPTIMUM = "The optimum is not defined with a cell cycle: the fluctuations are not stationary."
 _STEP = 2e-4
 _WORK = 40_000
 """The evaluations of a small circuit's rates that the sensitivities may take."""
@@ -68,9 +72,15 @@ def _averages(orbit: Orbit) -> tuple[Floats, Floats]:
 
 
 def _relaxation_time(orbit: Orbit) -> float | None:
-    if not len(orbit.axes()[1]):
+    """Where nothing outlives a cycle, the multiplier underflows, and the mean Jacobian serves."""
+    columns, rows = orbit.axes()
+    if not len(rows):
         return None
-    return orbit.length / -float(np.log(max(orbit.multiplier(orbit.monodromy), 1e-300)))
+    if (multiplier := orbit.multiplier(orbit.monodromy)) > 1e-100:
+        return orbit.length / -float(np.log(multiplier))
+    equations = orbit.moments.equations
+    jacobian = rows @ equations.matrix(equations.terms(_averages(orbit)[1])) @ columns
+    return 1 / max(-float(np.linalg.eigvals(jacobian).real.max()), 230 / orbit.length)
 
 
 def _hints(circuit: Circuit, full: CycleFluctuations) -> SolverHints:
@@ -159,6 +169,7 @@ def study_cycle(circuit: Circuit, thorough: bool) -> LinearStudy:
     return LinearStudy(
         stable=True,
         linear=noise,
+        regulation=_regulation(circuit, full, derivatives, noise.of(target)) if target else None,
         cycle=profile,
         graph=signed_graph.feedback(wires, compatibility_class(circuit)),
         sensitivities=found,
@@ -167,6 +178,30 @@ def study_cycle(circuit: Circuit, thorough: bool) -> LinearStudy:
         warnings=tuple(warnings),
         _landscape=_hints(circuit, full),
     )
+
+
+def _regulation(
+    circuit: Circuit, full: CycleFluctuations, derivatives: Floats, own: Moments
+) -> Regulation | None:
+    """The links are found from the average signs. A cut one sees its regulator's periodic mean."""
+    target = str(circuit.target)
+    links = regulating_links(circuit, derivatives, full.gradient(target))
+    if not links:
+        return None
+    figures: dict[str, float | str] = dict.fromkeys(("fano_best", "fano_floor"), _NO_OPTIMUM)
+    if own.fano is None or own.mean is None:
+        figures |= dict.fromkeys(("fano", "fano_unregulated"), f"{target} has no Fano factor.")
+    else:
+        cut = full.variance_without(links, target)
+        unstable = "With the regulation cut, the circuit has no stable periodic state."
+        figures |= {
+            "fano": own.fano,
+            "fano_unregulated": unstable if cut is None else cut / own.mean,
+        }
+    swing = full.swing(links)
+    figures["swing"] = swing if np.isfinite(swing) else "The regulated reactions do not fire."
+    held = {link: full.averages.mean(link.regulator) for link in links}
+    return regulation_of(circuit, held, full.averages.mean(target), figures)
 
 
 def _failed(circuit: Circuit, obstacle: Obstacle) -> LinearStudy:

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import simpson
 
 import circuitwk as cw
 from circuitwk import linear
@@ -102,6 +103,7 @@ def test_a_gene_that_is_not_kept_is_lost(study_of):
     [
         ("species x; -> x @ 1; cycle c: length 1, keep x", "runaway"),
         ("species x = 1; x -> 2 x @ x; cycle c: length 1", "runaway"),
+        ("species x = 5; x -> 2 x @ log(2)*x; cycle c: length 1", "marginal"),
         ("species x; -> x @ 1 + sin(time); cycle c: length 1", "time_dependent"),
         (
             "species a = 9, b, c; -> a @ 99*repress(c, 9, 4); -> b @ 99*repress(a, 9, 4);"
@@ -122,3 +124,26 @@ def test_what_has_no_answer_says_so(study_of, circuit_of):
     assert linear.locate(circuit_of(text)).obstacle is None
     with pytest.raises(cw.NoAnswerError, match="not stationary"):
         study_of(text.replace(" after 1", "")).linear.spectrum("x", 1.0)
+
+
+def test_the_unregulated_figure_is_that_of_the_same_mean_production(study_of):
+    """With repression cut, x is Poisson at every phase, whatever its rate does in time."""
+    found = study_of("species x; target x; make: -> x @ 50*repress(x, 80, 2); cycle c: length 3")
+    own, regulation = found.linear.of("x"), found.regulation
+    assert (regulation.regulators, regulation.reactions) == (("x",), ("make",))
+    assert regulation.fano_unregulated == pytest.approx(1 + shares_of(found)["phase"] * own.fano)
+    assert regulation.fano == own.fano < regulation.fano_unregulated
+    mean, spread = found.cycle.mean["x"], found.cycle.sd["x"]
+    rate = 1 / (1 + (mean / 80) ** 2)
+    pushes = (2 * rate * (1 - rate) / mean * spread) ** 2
+    swing = np.sqrt(simpson(pushes, dx=0.02)) / simpson(rate, dx=0.02)
+    assert regulation.swing == pytest.approx(swing, rel=1e-5)
+    assert regulation.fano_best is regulation.fano_floor is None
+    assert "not defined" in regulation.reasons["fano_best"]
+    with pytest.raises(cw.NoAnswerError, match="cell cycle"):
+        _ = regulation.unregulated
+
+
+def test_a_species_that_forgets_each_division(study_of):
+    found = study_of("species x; -> x @ 1e6; x -> @ 1e4*x; cycle c: length 100").linear
+    assert (found.fano["x"], found.relaxation_time) == pytest.approx((1, 1e-4), rel=1e-4)

@@ -196,6 +196,11 @@ class Regulation(Frozen):
     def unregulated(self) -> Circuit:
         """The circuit with the links cut, written out in full. It has the same steady state."""
         assert self._circuit is not None
+        if self._circuit._network.cycle:
+            raise NoAnswerError(
+                "With a cell cycle, a cut link sees its regulator's mean at each phase, which has "
+                "no formula to write into a circuit."
+            )
         return self._circuit._origin.cut(self._circuit, dict(self._held))
 
     def trade_off(self, swings: ArrayLike) -> Floats:

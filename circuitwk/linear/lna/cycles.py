@@ -104,6 +104,10 @@ class CycleFluctuations:
         gradients[:, ~moments.reachable] = 0.0
         return np.append(x, values), np.vstack([self._identity, gradients])
 
+    def gradient(self, name: str) -> Floats:
+        """That of a species or a `let` name, halfway through the cycle."""
+        return self._quantities(self.orbit.length / 2)[1][self.averages.place(name)]
+
     def _average(self, path: Path) -> Floats:
         """`let` names may jump with the phase, but the steps of a path never cross such a jump."""
         total: Floats = np.zeros(())

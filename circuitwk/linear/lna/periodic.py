@@ -27,6 +27,11 @@ _MOST_EVALUATIONS = 60_000
 _TRACE = 1e-7
 """A mean count below this is what division has left of a species that nothing makes."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+_MARGINAL = Obstacle(
+    "marginal",
+    "The periodic state is only marginally stable: nothing pulls a deviation back from one cell "
+    "cycle to the next, so chance decides where the counts go. Use `simulate`.",
+)
 
 
 class NoPeriodicState(Exception):
@@ -155,6 +160,8 @@ class Orbit:
                     return
                 if change < 1e-9 or (x + newton > -1e-3 * x - _TRACE).all():
                     step = newton
+            elif change < 1e-7 and monodromy is not None and self.multiplier(monodromy) < 1 + 1e-4:
+                raise NoPeriodicState(_MARGINAL)
             elif change < 1e-6:  # Noise would leave an unstable state.
                 columns = self.axes()[0]
                 step = step + 0.01 * columns @ np.cos(np.arange(columns.shape[1]) * 2.0)
@@ -242,6 +249,14 @@ def _unsettled(network: Network, births: Floats, change: float) -> Obstacle:
             f"The circuit oscillates out of step with the cell cycle: at birth, {listed(names)} "
             f"{'differ' if len(names) > 1 else 'differs'} from one cycle to the next. The linear "
             "theory needs a state that repeats with each cycle; use `simulate`.",
+            names,
+        )
+    if (falling := moving & (steps < 0).all(axis=0)).any():
+        names = tuple(np.array(network.visible)[falling].tolist())
+        return Obstacle(
+            "not_found",
+            f"No periodic state was reached: {listed(names)} kept falling from one cell cycle to "
+            "the next. If division dilutes a gene, list all its states after 'keep'.",
             names,
         )
     return Obstacle(
