@@ -8,7 +8,7 @@ from circuitwk.linear.results import count_stable
 from circuitwk.report.content import living_cells
 from circuitwk.report.content.circuit import conservation, time_unit
 from circuitwk.report.content.exact import moments, provenance, rare_event_sections, roles_first
-from circuitwk.report.content.regulation import regulation, shown_filter
+from circuitwk.report.content.regulation import acts_late, regulation, shown_filter
 from circuitwk.report.document import Document, Section, Table, document, section, table
 from circuitwk.studies.analyze.comparison import duration
 from circuitwk.studies.analyze.living_cells import ringing
@@ -163,6 +163,8 @@ def _optimum(analysis: Analysis) -> Section | None:
             f"The optimum is the best that linear feedback from {mediator} can do, given the noise "
             f"in {mediator} itself. Nonlinear feedback on few molecules can do somewhat better."
         )
+        if acts_late(analysis):
+            promise += " The optimum supposes control that acts at once; the floor below does not."
     limit = None
     if found.weakest_links:
         first = found.weakest_links[0]

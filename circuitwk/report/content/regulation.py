@@ -16,6 +16,14 @@ def shown_filter(analysis: Analysis) -> Filter | None:
     return found if found and (found.applies or analysis.circuit.mediator) else None
 
 
+def acts_late(analysis: Analysis) -> bool:
+    """Whether a delay in the control keeps the floor above the Wiener-Kolmogorov optimum."""
+    found, floor = analysis.filter, analysis.regulation and analysis.regulation.fano_floor
+    return bool(
+        found and found.applies and found.fano_wk and floor and 0.98 * floor > found.fano_wk
+    )
+
+
 def regulation(analysis: Analysis) -> Section | None:
     found = analysis.regulation
     if found is None or found.fano is None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from circuitwk.linear.results import count_stable
 from circuitwk.report.content.exact import roles_first
-from circuitwk.report.content.regulation import shown_filter
+from circuitwk.report.content.regulation import acts_late, shown_filter
 from circuitwk.report.plots import (
     dynamics,
     filtering,
@@ -46,6 +46,8 @@ class Pictures:
         held = f"With {style.clipped(found.mediator, 16)} held at its mean"
         first = Bar("Open loop" if found.applies else held, found.fano_open_loop, style.GREY)
         bars = [first, *self._achieved(found.fano)]
+        if links and links.fano is not None and acts_late(self._analysis):
+            return [ranking.regulation(target, bars[1:], links)]
         return [ranking.scale(target, bars, found.fano_wk, found.fano_lvp)]
 
     def _achieved(self, fano: float) -> list[Bar]:

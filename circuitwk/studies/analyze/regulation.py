@@ -61,7 +61,7 @@ def advice(found: Regulation, delayed: bool) -> str:
         sentences.append(f"It should {'also ' * bool(sentences)}{remedy}: {least}.")
     elif not useless:
         sentences.append(f"Better timing would gain little: {least}.")
-    if floor is not None and (floor > 0.6 * fano or (floor > 0.3 * fano and not tried.change)):
+    if floor is not None and floor > (0.6 if tried.change else 0.3) * best:
         limit = f"no linear regulator that reads only {listed(found.regulators, 3)} can leave less"
         limit += f" than {significant(floor, 3)}"
         if tried.fano_unseen < 0.8 * floor:

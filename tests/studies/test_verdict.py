@@ -1,0 +1,183 @@
+"""The verdict on circuits that people write. Advice is tested by following it."""
+
+import re
+
+import pytest
+from pytest import approx
+
+import circuitwk as cw
+
+GENE = "species m, p; m -> @ 0.35*m; m -> m + p @ 7*m; p -> @ 0.0175*p"
+# A power law keeps the steady state, whatever its exponent.
+STEEP = {
+    "transcription": f"{GENE}; -> m @ 0.875*(p/1000)^-n; target p",
+    "translation": "species m, p; -> m @ 0.875; m -> @ 0.35*m; -> p @ 7*m*(p/1000)^-n;"
+    "p -> @ 0.0175*p; target p",
+    "reporter": "species r, p, gfp; -> r @ 20*(p/20)^-n; r -> @ r; -> p @ 10*r; p -> @ 10*p;"
+    "-> gfp @ 100*r; gfp -> @ gfp; target gfp",
+    "two genes": f"{GENE}; species b; -> m @ 0.875*(b/50)^-n; -> b @ 0.001*p; b -> @ 0.02*b;"
+    "target p",
+    "paper": "species r, p; -> r @ 20*(p/100)^-n; r -> @ r; -> p @ 10*r; p -> @ 2*p; target r",
+}
+MULTIPLES = {"twice": 2, "half": 0.5, "a quarter": 0.25, "a tenth": 0.1}
+
+
+def analysed(text, exact="none", **options):
+    return cw.analyze(cw.parse(text.replace(";", "\n")), exact=exact, **options)
+
+
+def numbers(text):
+    return [float(each) for each in re.findall(r"\d+(?:\.\d+)?", text.replace(",", ""))]
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "word"),
+    [
+        ("transcription", 1, "stronger"),
+        ("transcription", 0.02, "stronger"),
+        ("translation", 1, "stronger"),
+        ("reporter", 0.5, "stronger"),
+        ("two genes", 4, "weaker"),
+        ("paper", 0.5, "too weak"),
+    ],
+)
+def test_a_steeper_or_gentler_response_gives_what_was_promised(name, n, word):
+    text = STEEP[name].replace("species m, p", "species m = 2, p = 900")
+    text = text.replace("species r, p", "species r = 9, p = 9").replace(
+        "species b", "species b = 9"
+    )
+    before = analysed(f"param n = {n}; {text}")
+    assert word in before.verdict
+    pattern = r"(?:response|:) ((?:a )?[\w.,]+)(?: times)? (?:as steep|the gain [\w ]+) would give (\S*\d)"
+    factor, promised = re.search(pattern, before.verdict).groups()
+    factor = MULTIPLES.get(factor) or float(factor)
+    after = cw.analyze(before.circuit.set(n=n * factor), exact="none").regulation
+    assert after.mean == approx(before.regulation.mean)
+    assert after.fano == approx(float(promised), rel=6e-3)
+    assert after.fano < 0.9 * before.regulation.fano
+
+
+def test_a_regulation_that_should_act_faster_gains_by_it():
+    """The relay's counts are so large that its speed changes the lag, and not the information."""
+    text = (
+        f"param f = 1; {GENE}; species b; -> m @ 1.75*repress(b, 1e7, 4); -> b @ 100*f*p;"
+        "b -> @ 0.01*f*b; target p"
+    )
+    slow = analysed(text)
+    fast = cw.analyze(slow.circuit.set(f=30), exact="none")
+    assert "act faster" in slow.verdict
+    assert fast.regulation.fano < 0.6 * slow.regulation.fano
+
+
+def test_a_regulation_that_should_be_better_informed_gains_by_it():
+    text = (
+        f"param k = 0.002; {GENE}; species tf, s; -> tf @ 1; tf -> @ 0.02*tf; -> m @ 0.1*tf;"
+        "-> s @ k*tf; s -> @ 0.05*s; m + s -> s @ 0.0005/k*m*s; target p"
+    )
+    few = analysed(text)
+    many = cw.analyze(few.circuit.set(k=0.2), exact="none").regulation
+    assert "better informed" in few.verdict
+    assert many.fano < few.regulation.fano_floor
+
+
+@pytest.mark.parametrize(
+    "forms",
+    [
+        [
+            "species m, P, D; -> m @ 2*repress(D, 20, 1); m -> @ 0.2*m; m -> m + P @ 2*m;"
+            f"P -> @ 0.02*P; D -> @ 0.02*D; 2 P <-> D @ mass_action({f}), 60*{f}*D; target D"
+            for f in (1, 1e4)
+        ],
+        [
+            f"species r, p; r -> @ r; r -> r + p @ 10*r; p -> @ 2*p; target r; {gene}"
+            for gene in (
+                "-> r @ 40*repress(p, 100, 1)",
+                "species g = 1, h; g -> g + r @ 40*g; g + p <-> h @ 100*g*p, 1e4*h",
+            )
+        ],
+    ],
+)
+def test_fast_binding_hardly_changes_the_verdict(forms):
+    first, second = (analysed(text).verdict for text in forms)
+    assert re.sub(r"[\d.]+", "", first) == re.sub(r"[\d.]+", "", second)
+    assert numbers(first) == approx(numbers(second), rel=0.01)
+
+
+def test_the_autorepressor_is_told_to_repress_harder():
+    analysis = cw.analyze(cw.load("autorepressor"), exact="none")
+    report = str(analysis)
+    assert "would be 20.0 at the same mean" in analysis.verdict
+    assert "Make it stronger" in analysis.verdict
+    assert "Wiener" not in report
+    assert "Correlation" in report
+    assert analysis.filter.mediator == "m"
+    assert set(analysis.to_dict()["regulation"]) == {
+        *("regulators", "reactions", "mean", "swing", "reasons"),
+        *("fano_unregulated", "fano", "fano_best", "fano_floor"),
+    }
+
+
+def test_feedback_upstream_is_not_called_none():
+    analysis = analysed("param n = 2;" + STEEP["reporter"].replace("r, p,", "r = 9, p = 9,"))
+    assert "would be 51.0" in analysis.verdict
+    assert "No feedback" not in str(analysis) + analysis.filter.mediator_reason
+
+
+def test_the_hint_for_positive_feedback_can_be_followed():
+    analysis = analysed(f"{GENE}; -> m @ 0.3 + activate(p, 800, 2); target p")
+    link = re.search(r'--regulation "(.*)"', analysis.verdict)[1]
+    judged = cw.analyze(analysis.circuit.with_roles(regulation=link), exact="none")
+    assert judged.regulation.fano_unregulated == approx(20.04762)
+    assert "it adds" in judged.verdict
+
+
+def test_each_sentence_takes_its_numbers_from_one_method():
+    text = "species G = 1, GP, p; G -> G + p @ 200*G; p -> @ p; G + p <-> GP @ 0.1*G*p, 0.1*GP"
+    verdict = analysed(f"{text}; target p", "cme").verdict
+    assert "By the linear theory, p fluctuates by 171% about 13.7 molecules" in verdict
+    assert "By the master equation, p averages 5.42 molecules and fluctuates by 238%" in verdict
+    assert "only a rough guide" in verdict
+
+
+def test_a_simulated_figure_has_its_error():
+    analysis = cw.analyze(cw.load("bursty"), exact="ssa", seed=1, workers=1)
+    assert re.search(r"By Gillespie simulation, .* a Fano factor of \S+ ± ", analysis.verdict)
+    assert "the linear theory is exact" in " ".join(str(analysis).split())
+
+
+def test_relaxation_is_said_to_be_within_one_state():
+    report = " ".join(str(cw.analyze(cw.load("toggle"), exact="none")).split())
+    assert "Within this state the slowest fluctuations last" in report
+
+
+def test_a_difference_of_reporters_has_no_fano_factor():
+    analysis = analysed(
+        "species a, b; -> a @ 8; -> b @ 8; a -> @ a; b -> @ b; let diff = a - b; target diff"
+    )
+    assert "a mean of 0 and a standard deviation of 4.00" in analysis.verdict
+
+
+def test_a_promoter_without_a_copy_gets_a_prompt():
+    text = "species off, on, p; off <-> on @ off, on; p -> @ p; target p; -> p @ 5*on"
+    assert "species off = 1" in analysed(text).verdict
+    assert any("species off = 1" in each for each in analysed(f"{text} + 1").warnings)
+
+
+def test_a_negligible_link_is_not_the_weakest():
+    text = (
+        "species r, p; -> r @ 40*repress(p, 20, 4); r -> @ r; -> p @ {0}*r; p -> @ {0}*p;target r"
+    )
+    assert "weakest link" in str(analysed(text.format(10)))
+    assert "weakest link" not in str(analysed(text.format(0.002)))
+
+
+def test_the_diagram_marks_the_regulation_and_the_delay():
+    from circuitwk.report.plots.diagram.wiring import wire
+
+    analysis = analysed(f"{GENE}; -> m @ 2*repress(p, 800, 2) after 5, steps 2; target p")
+    wiring = wire(analysis.circuit, analysis)
+    assert {node.name: node.role for node in wiring.nodes} == {"m": "species", "p": "target"}
+    marked = [(k.source, k.target, k.delay) for k in wiring.links if k.regulates or k.delay]
+    assert marked == [("p", "m", "after 5")]
+    assert "wait(" not in str(analysis)
+    assert "Noise against swing" in [axes.get_title("left") for axes in analysis.plot().axes]
