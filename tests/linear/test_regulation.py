@@ -184,7 +184,7 @@ def test_the_unregulated_circuit_is_a_real_one(circuit_of, source, tmp_path):
 
 def test_the_unregulated_gene_has_that_noise_when_simulated(study_of):
     found = study_of(f"{AUTO}; target p").regulation
-    run = cw.simulate(found.unregulated, stationary=True, seed=1, workers=1, tolerance=0.02)
+    run = cw.simulate(found.unregulated, stationary=True, seed=1, workers=1, precision=0.02)
     assert abs(run.fano["p"] - found.fano_unregulated) < 4 * run.fano_error["p"]
 
 

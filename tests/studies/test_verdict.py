@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 
 import circuitwk as cw
+from circuitwk import linear
+from circuitwk.studies.analyze.verdict import verdict
 
 GENE = "species m, p; m -> @ 0.35*m; m -> m + p @ 7*m; p -> @ 0.0175*p"
 # A power law keeps the steady state, whatever its exponent.
@@ -133,16 +135,23 @@ def test_the_hint_for_positive_feedback_can_be_followed():
 
 def test_each_sentence_takes_its_numbers_from_one_method():
     text = "species G = 1, GP, p; G -> G + p @ 200*G; p -> @ p; G + p <-> GP @ 0.1*G*p, 0.1*GP"
-    verdict = analysed(f"{text}; target p", "cme").verdict
-    assert "By the linear theory, p fluctuates by 171% about 13.7 molecules" in verdict
-    assert "By the master equation, p averages 5.42 molecules and fluctuates by 238%" in verdict
-    assert "only a rough guide" in verdict
+    said = analysed(f"{text}; target p", "cme").verdict
+    assert "By the linear theory, p fluctuates by 171% about 13.7 molecules" in said
+    assert "By the master equation, p averages 5.42 molecules and fluctuates by 238%" in said
+    assert "only a rough guide" in said
 
 
 def test_a_simulated_figure_has_its_error():
-    analysis = cw.analyze(cw.load("bursty"), exact="ssa", seed=1, workers=1)
-    assert re.search(r"By Gillespie simulation, .* a Fano factor of \S+ ± ", analysis.verdict)
-    assert "the linear theory is exact" in " ".join(str(analysis).split())
+    circuit = cw.load("bursty")
+    run = cw.simulate(circuit, stationary=True, precision=0.03, seed=1, workers=1)
+    said = verdict(linear.study(circuit), run)
+    assert re.search(r"By Gillespie simulation, .* a Fano factor of \S+ ± ", said)
+
+
+def test_the_report_says_when_the_linear_theory_is_exact():
+    for name, exact in (("bursty", True), ("autorepressor", False)):
+        report = " ".join(str(cw.analyze(cw.load(name), exact="none")).split())
+        assert ("the linear theory is exact" in report) == exact
 
 
 def test_relaxation_is_said_to_be_within_one_state():
