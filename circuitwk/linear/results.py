@@ -63,30 +63,47 @@ class LinearFindings(Frozen):
 
     A study, an analysis and a row of a sweep inherit them. The defaults are those of a circuit
     that could not be analysed.
+
+    Attributes
+    ----------
+    steady_state : mapping or None
+        The fixed point of the rate equations, which need not be the exact mean.
+    stable : bool or None
+    steady_states : tuple of SteadyState
+        All that were found, in ascending order of their counts. `state=1` picks the first.
+    obstacle : Obstacle or None
+        Why `linear` is None, if it is.
+    response : mapping or None
+        The G-matrix: ∂(rate of change of row) / ∂(column), with zeros left out.
+    linear : LinearNoise or None
+    filter : Filter or None
+        None without a target, and with a cell cycle.
+    regulation : Regulation or None
+        None if nothing regulates the target.
+    delay : DelayEffect or None
+        None without delays, and in a sweep.
+    cycle : CycleProfile or None
+        With a cell cycle, the means and spreads at each phase. `linear` then has the averages.
+    graph : Feedback
+    sensitivities : tuple of Sensitivity
+        Ranked by the size of their effect on the Fano factor.
+    noise_means : mapping
+        The mean count of the hidden species behind each noise term.
     """
 
     steady_state: Mapping[str, float] | None = None
-    """The fixed point of the rate equations, which need not be the exact mean."""
     stable: bool | None = None
     steady_states: tuple[SteadyState, ...] = ()
-    """All that were found, in ascending order of their counts. `state=1` picks the first."""
     obstacle: Obstacle | None = None
-    """Why `linear` is None, if it is."""
     response: Mapping[str, Mapping[str, float]] | None = None
-    """The G-matrix: ∂(rate of change of row) / ∂(column), with zeros left out."""
     linear: LinearNoise | None = None
     filter: Filter | None = None
     regulation: Regulation | None = None
-    """None if nothing regulates the target."""
     delay: DelayEffect | None = None
-    """None without delays, and in a sweep."""
     cycle: CycleProfile | None = None
-    """With a cell cycle, the means and spreads at each phase. `linear` then has the averages."""
     graph: Feedback = field(default_factory=Feedback)
     sensitivities: tuple[Sensitivity, ...] = ()
-    """Ranked by the size of their effect on the Fano factor."""
     noise_means: Mapping[str, float] = field(default_factory=dict)
-    """The mean count of the hidden species behind each noise term."""
 
 
 def findings_of(source: LinearFindings) -> dict[str, Any]:

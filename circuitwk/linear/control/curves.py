@@ -17,7 +17,19 @@ _TIMES = 400
 
 @dataclass(frozen=True, eq=False)
 class FrequencyCurves(Frozen):
-    """See `Filter.in_frequency`."""
+    """The filter and the spectra, in arrays whose first axis is the frequency.
+
+    Attributes
+    ----------
+    omega : numpy.ndarray
+    response, effective_noise : numpy.ndarray
+        The four G_eff, and the spectra and cross-spectrum of the effective noises. Each is 2 × 2,
+        in the order (target, mediator).
+    signal, noise, cross, output : numpy.ndarray
+        P_s, P_n, ⟨s n*⟩ and the target's spectrum.
+    h, h_opt : numpy.ndarray
+        The circuit's filter and the optimal one, which is None without an optimum.
+    """
 
     omega: Floats
     response: Complexes
@@ -32,7 +44,14 @@ class FrequencyCurves(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class TimeCurves(Frozen):
-    """H(t) and H_opt(t), per time unit."""
+    """The impulse responses of the filters.
+
+    Attributes
+    ----------
+    time : numpy.ndarray
+    h, h_opt : numpy.ndarray
+        H(t) and H_opt(t), per time unit. The second is None without an optimum.
+    """
 
     time: Floats
     h: Floats
@@ -41,7 +60,16 @@ class TimeCurves(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Traces(Frozen):
-    """The target's deviation from its mean is `signal - estimate`."""
+    """A run of the linear model, in which the target deviates by `signal - estimate`.
+
+    Attributes
+    ----------
+    time : numpy.ndarray
+    signal : numpy.ndarray
+        The target's deviation in open loop.
+    estimate : numpy.ndarray
+        What the feedback subtracts.
+    """
 
     time: Floats
     signal: Floats

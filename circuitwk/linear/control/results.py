@@ -28,7 +28,14 @@ DiagnosisKind = Literal[
 
 @dataclass(frozen=True)
 class Candidate(Frozen):
-    """Another species on a feedback loop, and the optimum with it as the mediator."""
+    """Another species on a feedback loop.
+
+    Attributes
+    ----------
+    mediator : str
+    fano_wk : float or None
+        The optimum with it as the mediator.
+    """
 
     mediator: str
     fano_wk: float | None
@@ -36,17 +43,28 @@ class Candidate(Frozen):
 
 @dataclass(frozen=True)
 class Diagnosis(Frozen):
-    """What stands between the circuit and the optimum."""
+    """What stands between the circuit and the Wiener-Kolmogorov optimum.
+
+    Attributes
+    ----------
+    kind : str
+        "near_optimal", "too_weak", "too_strong", "too_slow", "wrong_shape", "positive" or
+        "no_feedback".
+    gain_factor : float or None
+        The factor on the effective G_rp, at all frequencies, that gives the least noise.
+    fano_rescaled : float or None
+        The Fano factor with that factor applied.
+    lag_limited : bool
+        True if the delay around the loop adds much of the noise.
+    fano_without_delay : float or None
+        The Fano factor at the best gain, if the loop's species followed their inputs at once.
+    """
 
     kind: DiagnosisKind
     gain_factor: float | None = None
-    """The factor on the effective G_rp, at all frequencies, that gives the least noise."""
     fano_rescaled: float | None = None
-    """The Fano factor with that factor applied."""
     lag_limited: bool = False
-    """True if the delay around the loop adds much of the noise."""
     fano_without_delay: float | None = None
-    """The Fano factor at the best gain, if the loop's species followed their inputs at once."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -104,36 +122,74 @@ class Filter(Frozen):
 
     @property
     def has_curves(self) -> bool:
-        """Whether the methods below have an answer: the mediator must sense the target."""
+        """Whether the curves and traces exist: the mediator must sense the target."""
         return self._pair is not None
 
     def frequencies(self) -> Floats:
-        """Angular frequencies that span the filter's time scales, for a logarithmic axis."""
+        """Angular frequencies that span the filter's time scales, for a logarithmic axis.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return self._reduced().frequencies()
 
     def times(self) -> Floats:
-        """Evenly spaced times over which H and H_opt die away."""
+        """Evenly spaced times over which H and H_opt die away.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return curves.default_times(self._reduced())
 
     def in_frequency(self, omega: ArrayLike | None = None) -> FrequencyCurves:
-        """Curves with the fields below, each an array whose first axis is `omega`.
+        """The filter and the spectra at some frequencies.
 
-        `response` and `effective_noise` are 2 × 2 in the order (target, mediator): the four
-        G_eff, and the spectra and cross-spectrum of the effective noises. `signal`, `noise`,
-        `cross` and `output` are P_s, P_n, ⟨s n*⟩ and the target's spectrum. `h` and `h_opt`
-        are complex; `h_opt` is None without an optimum.
+        Parameters
+        ----------
+        omega : array_like, optional
+            Angular frequencies; by default, `frequencies()`.
+
+        Returns
+        -------
+        FrequencyCurves
         """
         points = self.frequencies() if omega is None else as_points(omega)
         return curves.in_frequency(self._reduced(), points)
 
     def in_time(self, time: ArrayLike | None = None) -> TimeCurves:
-        """The arrays `time`, `h` and `h_opt` (None without an optimum)."""
+        """The impulse responses of the filter and of the optimum.
+
+        Parameters
+        ----------
+        time : array_like, optional
+            By default, `times()`.
+
+        Returns
+        -------
+        TimeCurves
+        """
         return curves.in_time(self._reduced(), self.times() if time is None else as_points(time))
 
     def traces(self, seed: int, duration: float | None = None, points: int = 1000) -> Traces:
-        """The arrays `time`, `signal` and `estimate`: one stationary run of the linear model.
+        """One stationary run of the linear model: the signal, and the feedback's estimate of it.
 
-        The signal is the target's fluctuation in open loop, so `fano_open_loop` must exist.
+        Parameters
+        ----------
+        seed : int
+        duration : float, optional
+            By default, ten times the filter's memory.
+        points : int
+
+        Returns
+        -------
+        Traces
+
+        Raises
+        ------
+        NoAnswerError
+            If there is no `fano_open_loop`, since the signal is the target in open loop.
         """
         if self.fano_open_loop is None:
             raise NoAnswerError(f"There is no signal to trace. {self.reasons['fano_open_loop']}")

@@ -28,18 +28,38 @@ def analyze(
     seed: int | None = None,
     workers: int | None = None,
 ) -> Analysis:
-    """Find how noisy the circuit is, and how little noise the best linear feedback could leave.
+    """Find how noisy a circuit is, what its regulation achieves, and what the best could.
 
-    The rate equations are linearised about the steady state that the start leads to, or about
-    number `state` (from 1) of those found. Where that is not possible, `linear` and `filter` are
-    None and `obstacle` says why.
+    The rate equations are linearised about a steady state. Where that is not possible, `linear` is
+    None and `obstacle` says why. End products are set aside, and listed in `accumulating`.
 
-    `at` holds `time` at that value, a number or text such as "2 h". Without it, rates that settle
-    are taken at their limit. End products are set aside, and listed in `accumulating`.
+    Parameters
+    ----------
+    circuit : Circuit
+    exact : {"auto", "cme", "ssa", "none"}
+        Check the result by whichever solver can answer within seconds, by the master equation, by
+        Gillespie simulation, or not at all.
+    state : int, optional
+        The number, from 1, of one of `steady_states`. By default, the one that the start leads to.
+    at : float or str, optional
+        Hold `time` at this value, such as "2 h". By default, rates are taken at their limit.
+    symbolic : bool
+        Add the G-matrix as formulas.
+    seed : int, optional
+        For a simulation.
+    workers : int, optional
+        How many cores a simulation may use.
 
-    `exact` checks the result by the master equation ("cme"), by Gillespie simulation ("ssa"), by
-    whichever can answer within seconds ("auto"), or not at all ("none"). `symbolic` adds the
-    G-matrix as formulas.
+    Returns
+    -------
+    Analysis
+
+    Raises
+    ------
+    InputError
+        For a bad argument, or a feature that the linear theory cannot follow.
+    LimitError
+        If the circuit is too large.
     """
     circuit = arguments.runnable(circuit)
     arguments.one_of("exact", exact, crosscheck.METHODS)
