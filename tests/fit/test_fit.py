@@ -9,6 +9,7 @@ import pytest
 from scipy import optimize, stats
 
 import circuitwk as cw
+from circuitwk.linear.lna import transition
 
 BURSTY = """
 param k = 2   # bursts in a lifetime
@@ -259,3 +260,13 @@ def test_the_command_writes_the_fitted_file_and_a_plot(command):
     again = json.loads(command("fit", "fitted.cwk", "cells.csv", "--json").out)
     assert again["log_likelihood"] == pytest.approx(done.json["log_likelihood"], abs=1e-6)
     assert (again["best"], again["rows"]["used"]) == ({}, 400)
+
+
+def test_both_ways_to_the_transition_matrix_agree_on_a_nonlinear_course(monkeypatch):
+    circuit = cw.parse("param s = 2\nspecies m\n-> m @ 200 * repress(m, 30, 2)\nm -> @ m")
+    data = ornstein_uhlenbeck(0, cells=2, frames=8, start=0.0)
+    magnus = fit(circuit, data, start="declared", **TRACES).log_likelihood
+    monkeypatch.setattr(transition, "_STIFF", 0)
+    integrated = fit(circuit, data, start="declared", **TRACES).log_likelihood
+    assert magnus != integrated
+    assert magnus == pytest.approx(integrated, abs=1e-4)

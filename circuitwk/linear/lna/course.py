@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from circuitwk.kinetics.equations.rate_equations import compatibility_class
 from circuitwk.linear.lna.moments import MomentEquations
 from circuitwk.linear.lna.outputs import Outputs, variances_along
 from circuitwk.linear.lna.stepping import Stalled, Stepper
+from circuitwk.linear.lna.transition import StiffTransition, is_stiff, transition_matrix
 from circuitwk.linear.lna.validity import Watch, varying_length
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
@@ -128,29 +130,6 @@ class _Recorder:
             self.transition = matrix @ self.transition
 
 
-class _Transition:
-    """dΦ/dt = A Φ, as a corner of the covariance of the state with a copy that stands still."""
-
-    def __init__(self, moments: MomentEquations) -> None:
-        self._moments, self._size = moments, moments.kinetics.size
-
-    def over(self, start: float, end: float, x: Floats) -> Floats:
-        size = self._size
-        floor, paired = np.full(2 * size, 1e-10), np.tile(np.eye(size), (2, 2))
-        stepper = Stepper(np.append(x, np.zeros(size)), paired, _TOLERANCE, floor)
-        for _ in stepper.steps(self, start, end):
-            pass
-        return stepper.matrix[:size, size:]
-
-    def derivative(self, time: float, x: Floats, matrix: Floats) -> tuple[Floats, Floats]:
-        here, change = self._moments.at(time, x[: self._size]), np.zeros_like(matrix)
-        change[: self._size] = here.matrix @ matrix[: self._size]
-        return np.append(here.drift, np.zeros(self._size)), change + change.T
-
-    def jacobian(self, time: float, x: Floats) -> Floats:
-        return np.pad(self._moments.jacobian(time, x[: self._size]), (0, self._size))
-
-
 def follow(
     circuit: Circuit,
     times: Floats,
@@ -192,18 +171,22 @@ def follow(
         if now >= last:
             break
         end = min(last, timeline.next_time(), (divisions + 1) * length)
-        if transitions:
-            end = min(end, times[times.searchsorted(now, "right")])
+        frame = times[times.searchsorted(now, "right")]
+        stiff = transitions and is_stiff(moments, now, stepper.x, last / len(times))
+        end, magnus = min(end, frame) if stiff else end, transitions and not stiff
         try:
             for piece in moments.pieces(now, end, stepper.x):
-                if transitions:
-                    recorder.carry(_Transition(moments).over(*piece, stepper.x))
+                if stiff:
+                    recorder.carry(StiffTransition(moments).over(*piece, stepper.x, _TOLERANCE))
                 for step in stepper.steps(moments, *piece):
-                    if len(due := recorder.due(step.end)):
+                    if len(due := recorder.due(step.end)) or magnus:
                         report("Following the means and covariances", step.end / last)
                         state = step.interpolant()
-                        for time in due:
-                            recorder.record(time, *state(time))
+                        for before, time in pairwise([step.start, *due, step.end]):
+                            if magnus:
+                                recorder.carry(transition_matrix(moments, state, before, time))
+                            if time < step.end:
+                                recorder.record(time, *state(time))
         except Stalled as stall:
             remedy = "End the time course earlier, or use `simulate`."
             raise NoAnswerError(moments.explain(stall).explanation, remedy=remedy) from None
