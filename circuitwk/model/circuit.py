@@ -235,7 +235,7 @@ class Circuit(Frozen, Displayable):
         return circuit
 
     def __repr__(self) -> str:
-        size = f"{len(self.species)} species, {len(self._network.reactions)} reactions"
+        size = f"{len(self.species)} species, {len(self._network.undelayed)} reactions"
         return f"<Circuit {self.name!r}: {size}>"
 
 

@@ -1,7 +1,7 @@
 """Expressions and reactions in the notation of the circuit language."""
 
 from circuitwk.model.expression import Call, Count, Expr, Number, Param, Phase, Time
-from circuitwk.model.network import Event, Reaction
+from circuitwk.model.network import Event, Network, Reaction
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
 COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
@@ -27,6 +27,15 @@ def format_equation(reaction: Reaction) -> str:
     bursts = [f"{b.kind}({format_expression(b.mean)}) {b.species}" for b in reaction.bursts]
     left, right = terms(reaction.reactants), terms(reaction.products) + bursts
     return f"{' + '.join(left)} -> {' + '.join(right)}".strip()
+
+
+def format_delays(network: Network) -> dict[int, str]:
+    """Such as `after T, steps 3`, by the position of each delayed reaction."""
+    return {
+        delay.reaction: f"after {format_expression(delay.time)}"
+        + ("" if delay.fixed else f", steps {len(delay.species)}")
+        for delay in network.delays
+    }
 
 
 def reaction_name(reaction: Reaction) -> str:

@@ -24,7 +24,7 @@ def _numbers(values: Mapping[str, Any] | None, names: Sequence[str]) -> Floats:
 
 
 def listing(result: Listing) -> Columns:
-    keys = ("label", "equation", "propensity", "propensity_at_start", "line")
+    keys = ("label", "equation", "propensity", "propensity_at_start", "delay", "line")
     return {key: [getattr(reaction, key) for reaction in result.reactions] for key in keys}
 
 

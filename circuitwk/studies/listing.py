@@ -1,8 +1,8 @@
 """`check`: a circuit as the solvers will see it."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.conservation import named_laws
@@ -10,7 +10,13 @@ from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import parameters_in
 from circuitwk.model.graph import Conserved
 from circuitwk.model.network import Reaction
-from circuitwk.model.printing import format_equation, format_event, format_expression, reaction_name
+from circuitwk.model.printing import (
+    format_delays,
+    format_equation,
+    format_event,
+    format_expression,
+    reaction_name,
+)
 from circuitwk.model.result import Result
 from circuitwk.studies import arguments, prepare
 from circuitwk.support.errors import NoAnswerError
@@ -27,6 +33,8 @@ class ListedReaction(Frozen):
     propensity_at_start: float | None
     """0 if a reactant is missing, and None if the formula has no finite value there."""
     line: int | None
+    delay: str = ""
+    """Such as "after T, steps 3", or empty."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,6 +54,8 @@ class Listing(Result):
         The formula of each `let` name.
     events : tuple of str
         Each as a statement of the language.
+    statements : tuple of str
+        The cycle, the named regulation and the observations, likewise.
     conservation_laws : tuple of Conserved
         The weighted sums of counts that no reaction changes.
     """
@@ -57,6 +67,7 @@ class Listing(Result):
     reactions: tuple[ListedReaction, ...]
     outputs: Mapping[str, str]
     events: tuple[str, ...]
+    statements: tuple[str, ...]
     conservation_laws: tuple[Conserved, ...]
 
 
@@ -85,15 +96,17 @@ def check(circuit: Circuit) -> Listing:
     network = circuit._network
     start = dict(zip(network.names, circuit._initial, strict=True))
     start.update({source.name: circuit._values[source.mean] for source in network.noise})
-    reactions = []
-    for reaction in network.reactions:
-        reactions.append(listed := _listed(reaction, circuit._values, start))
+    reactions, delays = [], format_delays(network)
+    for position, reaction in enumerate(network.undelayed):
+        listed = replace(_listed(reaction, circuit._values, start), delay=delays.get(position, ""))
+        reactions.append(listed)
         if listed.propensity_at_start is None or listed.propensity_at_start < 0:
             fault = "not finite" if listed.propensity_at_start is None else "negative"
             warnings.append(f"The rate of '{reaction_name(reaction)}' is {fault} at the start.")
     formulas = [
         *(reaction.rate for reaction in network.reactions),
         *(burst.mean for reaction in network.reactions for burst in reaction.bursts),
+        *((network.cycle.length, network.cycle.cv) if network.cycle else ()),
     ]
     laws = []
     for weights in network.derived(named_laws):
@@ -104,13 +117,28 @@ def check(circuit: Circuit) -> Listing:
         warnings=tuple(warnings),
         target=circuit.target,
         mediator=circuit.mediator,
-        species=start,
+        species={s.name: start[s.name] for s in network.species if s.kind in ("visible", "noise")},
         values={name: circuit._values[name] for each in formulas for name in parameters_in(each)},
         reactions=tuple(reactions),
         outputs={output.name: format_expression(output.value) for output in network.outputs},
         events=tuple(map(format_event, network.events)),
+        statements=tuple(_statements(circuit)),
         conservation_laws=tuple(laws),
     )
+
+
+def _statements(circuit: Circuit) -> Iterator[str]:
+    network = circuit._network
+    if cycle := network.cycle:
+        length, cv = map(format_expression, (cycle.length, cycle.cv))
+        keep = f", keep {', '.join(cycle.keep)}" if cycle.keep else ""
+        yield f"cycle {cycle.name}: length {length}, cv {cv}{keep}"
+    for regulator, position in circuit._links:
+        yield f"regulation {regulator} on {reaction_name(network.undelayed[position])}"
+    for seen in network.observations:
+        options = {"efficiency": seen.efficiency, "error": seen.error}
+        given = (f", {key} {format_expression(value)}" for key, value in options.items() if value)
+        yield f'observe "{seen.column}" = {format_expression(seen.value)}{"".join(given)}'
 
 
 def _listed(

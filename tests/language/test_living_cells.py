@@ -93,3 +93,16 @@ def test_mistakes_have_a_place_and_a_remedy(text, message):
     with pytest.raises(cw.CircuitwkError, match=message) as caught:
         parse(text)
     assert caught.value.problems[0].location and caught.value.problems[0].remedy
+
+
+def test_check_lists_them_as_they_were_written():
+    statements = (
+        "cycle c: length 4, cv 0, keep g",
+        "regulation p on a",
+        'observe "x" = m, error T',
+    )
+    circuit = parse("; ".join(["a: -> m @ 1 / (1 + p) after T, steps 2", *statements]))
+    listing = cw.check(circuit)
+    assert [(r.equation, r.delay) for r in listing.reactions] == [("-> m", "after T, steps 2")]
+    assert listing.statements == statements
+    assert "wait" not in str(listing) + str(circuit)

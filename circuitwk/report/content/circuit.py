@@ -2,7 +2,7 @@
 
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.graph import Conserved
-from circuitwk.model.printing import format_equation, format_expression
+from circuitwk.model.printing import format_delays, format_equation, format_expression
 from circuitwk.report.document import Document, Table, document, section, table
 from circuitwk.studies.listing import Listing
 from circuitwk.support.words import UNDEFINED, counted, short
@@ -31,9 +31,14 @@ def parameters(circuit: Circuit) -> Table:
 
 def describe(circuit: Circuit) -> Document:
     network = circuit._network
+    delays = format_delays(network)
     rows = (
-        (each.label, format_equation(each), format_expression(each.rate))
-        for each in network.reactions
+        (
+            each.label,
+            format_equation(each),
+            f"{format_expression(each.rate)} {delays.get(k, '')}".rstrip(),
+        )
+        for k, each in enumerate(network.undelayed)
     )
     return document(
         circuit.name,
@@ -53,7 +58,7 @@ def describe_listing(listing: Listing) -> Document:
     reactions = (
         (
             f"{each.label}: {each.equation}" if each.label else each.equation,
-            each.propensity,
+            f"{each.propensity} {each.delay}".rstrip(),
             UNDEFINED if each.propensity_at_start is None else _rate(each.propensity_at_start),
         )
         for each in listing.reactions
@@ -80,6 +85,7 @@ def describe_listing(listing: Listing) -> Document:
         ),
         section("Outputs", table((), outputs, "l", most=None)),
         section("Events", table((), ((event,) for event in listing.events), "l", most=None)),
+        section("Also stated", table((), zip(listing.statements), "l", most=None)),
         section("Conserved", table((), laws, "l", most=None)),
     )
 
@@ -89,7 +95,7 @@ def _rate(value: float) -> str:
 
 
 def _summary(circuit: Circuit) -> str:
-    species, reactions = len(circuit.species), len(circuit._network.reactions)
+    species, reactions = len(circuit.species), len(circuit._network.undelayed)
     text = f"It has {counted(species, 'species')} and {counted(reactions, 'reaction')}."
     if circuit.target:
         mediator = f", and the mediator is {circuit.mediator}" if circuit.mediator else ""
