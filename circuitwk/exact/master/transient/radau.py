@@ -14,6 +14,7 @@ SciPy's implicit methods control a root mean square, give no bound and have no a
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -92,6 +93,17 @@ class Collocation:
         return np.abs(flows) @ _AREAS
 
 
+class _Attempt(NamedTuple):
+    stages: Floats
+    defect: float
+    left: float
+    """The error that the iteration has left."""
+    rounding: float
+    blurred: float
+    """How much of the defect may be due to the rounding of the time, which no step can avoid."""
+    rounds: int
+
+
 def step_work(generator: Generator, iterations: float) -> float:
     each = 16 * generator.band_entries + 12 * len(generator.edges[0]) + 150 * generator.size + 3e4
     return 10 * generator.elimination_work + iterations * each + 1e5
@@ -136,12 +148,12 @@ class Radau:
             scaled *= length
             blur = math.ulp(end) / length if rates.timed else 0.0
             aim = allowed(length)
-            stages, defect, left, rounding, rounds = self._collocate(
+            stages, defect, left, rounding, blurred, rounds = self._collocate(
                 generator, scaled, vector, self._strictness * aim, blur
             )
             work += step_work(generator, rounds)
             converged = left <= 3 * self._strictness * aim + rounding
-            ratio = defect / (aim + rounding)
+            ratio = defect / (aim + rounding + blurred)
             factor = min(0.85 * max(ratio, 1e-9) ** (-1 / 9), 5.0, 12 / rounds)
             if (converged and ratio <= 1) or length <= shortest:
                 if factor < 1 or self.length < length * factor:
@@ -156,14 +168,15 @@ class Radau:
 
     def _collocate(
         self, generator: Generator, rates: Floats, vector: Floats, aim: float, blur: float
-    ) -> tuple[Floats, float, float, float, int]:
-        """The stages; the errors from the defect, the iteration and rounding; and the rounds."""
+    ) -> _Attempt:
+        """`blur` is the rounding of the time, as a fraction of the step."""
         least, most = rates.min(axis=1), rates.max(axis=1)
         factors = _factors(generator, (least + most) / 2)
         stages = np.repeat(vector[:, None], len(NODES), axis=1)
         residual = _residual(generator, rates, stages, _SLOPES.T, False)
-        noise = generator.leaving(generator.rounding * most + 4 * blur * (most - least))
+        noise = generator.leaving(generator.rounding * most)
         noise += EPSILON * _SLOPE_ROUNDING * generator.mass
+        jitter = generator.leaving(2 * blur * (most - least)) if blur else 0.0
         weights, before = np.ones(len(vector)), math.inf
         for rounds in range(1, _MOST_ITERATIONS + 1):
             stages -= _corrected(generator, factors, residual, _FORWARD, False)
@@ -171,13 +184,13 @@ class Radau:
             if rounds <= 2:
                 sizes = np.abs(stages) @ _AREAS
                 weights = weights if self._floor is None else 1 / (sizes + self._floor)
-                rounding = float(weights @ (noise * sizes))
+                rounding, blurred = (float(weights @ (each * sizes)) for each in (noise, jitter))
             errors = (weights @ np.abs(residual)) * _AREAS
             left = float(errors[1:].sum())
             if not aim + 0.1 * rounding < left < 0.8 * before or errors[0] > 1e3 * (aim + left):
                 break
             before = left
-        return stages, float(errors[0]), left, rounding, rounds
+        return _Attempt(stages, float(errors[0]), left, rounding, blurred, rounds)
 
 
 def step_back(generator: Generator, step: Collocation, adjoint: Floats) -> tuple[Floats, Floats]:

@@ -24,6 +24,8 @@ MOST_BAND_ENTRIES = 1.5e7
 _FIRST_TERMS, _MOST_TERMS = 100, 4000
 _OUTPUTS_IN_A_SERIES = 4
 _USUAL_STEPS = 100
+_CHANGE_IN_A_STEP = 0.3
+"""About how much the probabilities change in all, in an implicit step."""
 _OVERHEAD = 3e5
 """What the interpreter adds to a step, as a number of multiplications."""
 
@@ -39,6 +41,7 @@ class Stepper:
     def restart(self, time: float) -> None:
         """An event has happened, which may have set off a fast transient."""
         self._since, self._speed, self._radau = time, math.inf, Radau()
+        self._caution = 4.0
         self._series: tuple[Projection, Uniformisation] | None = None
         self.implicit = False
         """Whether the last step was."""
@@ -82,34 +85,42 @@ class Stepper:
         return self._speed, rounding
 
     def _beats_series(self, projection: Projection, span: tuple[float, float]) -> bool:
-        time, limit = span
-        length = min(0.4 / (self._speed or 1e-300), 2 * (time - self._since), limit - time)
         if not self.implicit:
-            self._radau.length = length
-        terms = projection.leaving.max() * min(self._radau.length, self._end)
-        if terms < (30 if self.implicit else 100):
-            return False
-        generator = projection.generator
-        series = terms * (len(projection.space.rates) + generator.size + _OVERHEAD / self._terms)
-        implicit = step_work(generator, 1) * (0.5 if self.implicit else 1.5)
-        return generator.band_entries <= MOST_BAND_ENTRIES and series > implicit
+            self._radau.length = min(
+                _CHANGE_IN_A_STEP / (self._speed or 1e-300), 2 * (span[0] - self._since)
+            )
+        horizon = self._end if self.implicit else span[1] - span[0]
+        terms = projection.leaving.max() * min(self._radau.length, horizon)
+        each = len(projection.space.rates) + len(projection.states) + _OVERHEAD / self._terms
+        return terms > (30 if self.implicit else 100) and self._beats(projection, terms * each, 1)
 
     def _beats_explicit(
         self, projection: Projection, probability: Floats, span: tuple[float, float]
     ) -> bool:
         generator = projection.generator
-        implicit = step_work(generator, 6)
-        if implicit < 30 * _OVERHEAD:
+        if step_work(generator, 6) < 30 * _OVERHEAD:
             return True
-        if generator.band_entries > MOST_BAND_ENTRIES:
-            return False
-        rates = projection.rates.at(np.nextafter(span[:1], math.inf))[:, 0]
-        speed = np.abs(generator.derivative(rates, generator.spread(probability))).sum()
-        length = min(self._radau.length if self.implicit else 0.4 / (speed or 1e-300), np.ptp(span))
-        explicit = max(self._fastest(projection, span[0], length) * length / 3, 2)
         if not self.implicit:
-            self._radau.length = length
-        return explicit * _explicit_work(projection) > (0.5 if self.implicit else 2) * implicit
+            rates = projection.rates.at(np.nextafter(span[:1], math.inf))[:, 0]
+            speed = np.abs(generator.derivative(rates, generator.spread(probability))).sum()
+            self._radau.length = _CHANGE_IN_A_STEP / (speed or 1e-300)
+        length = min(self._radau.length, span[1] - span[0])
+        steps = max(self._fastest(projection, span[0], length) * length / 3, 2)
+        return self._beats(projection, steps * _explicit_work(projection), 6)
+
+    def _beats(self, projection: Projection, work: float, iterations: int) -> bool:
+        """Whether an implicit step is worth it, against this work over the same time.
+
+        The length of a first one is a guess, so it must promise more, and more after each retreat.
+        """
+        if projection.generator.band_entries > MOST_BAND_ENTRIES:
+            return False
+        own = step_work(projection.generator, iterations)
+        if not self.implicit:
+            return work > own + self._caution * max(own - _OVERHEAD, 0)
+        if work < own / 2:
+            self._caution *= 2
+        return work >= own / 2
 
     def _share(self, duration: float) -> float:
         """Half goes by time, and half by step, so that short steps need not be perfect."""
