@@ -4,7 +4,7 @@ import argparse
 import sys
 from importlib import import_module
 
-SUITES = ("gillespie", "master", "fit", "startup", "sweep", "paper")
+SUITES = ("gillespie", "master", "transient", "fit", "startup", "sweep", "paper")
 
 
 def main() -> bool:

@@ -131,17 +131,15 @@ def simulate(
         runs = 1 if runs is None else arguments.whole("runs", runs)
         at_rest = arguments.starts_stationary(start)
         circuit = prepare.for_time_course(circuit)
-        extras: dict[str, Any] = {"distributions": True} if distributions else {}
-        if at_rest:
-            extras["start"] = prepare.stationary_start(circuit)
         course = gillespie.simulate_course(
             circuit,
             times=grid,
             runs=runs,
             seed=seed,
             trajectories=trajectories,
+            start=prepare.stationary_start(circuit) if at_rest else None,
+            distributions=distributions,
             executor=executor,
-            **extras,
         )
         return _finished(course, at_rest)
     arguments.unused(

@@ -164,3 +164,17 @@ def test_stl1(outside):
     found = cw.solve(circuit, times=[0, 10, 20, 30], start="stationary")
     assert found.mean["m"] == pytest.approx([0.1841901, 23.502405, 29.209266, 5.367140], rel=2e-7)
     assert found.sd["m"] == pytest.approx([0.8777485, 15.220379, 15.678458, 9.103903], rel=2e-7)
+
+
+def test_distributions_are_reported_and_saved(command, tmp_path):
+    (tmp_path / "x.cwk").write_text("species X\n-> X @ 2 * time\n")
+    asked = ("solve", "x.cwk", "--times", "0,1,3", "--distributions")
+    shown = command(*asked, "--out", "x.npz", "--plot", "x.png").out
+    assert "an estimated" in " ".join(shown.split()) and "Quantiles of X" in shown
+    saved = np.load(tmp_path / "x.npz")
+    truth = stats.poisson.pmf(saved["count.X"], saved["time"][:, None] ** 2)
+    assert saved["probability.X"] == pytest.approx(truth, abs=1e-8) and saved["error_is_estimate"]
+    last = command(*asked, "--out", "x.csv", "--json").json["distributions"]["X"][2]
+    assert last["probability"] == pytest.approx(stats.poisson.pmf(last["count"], 9), abs=1e-8)
+    lines = (tmp_path / "x.csv").read_text().splitlines()
+    assert lines[:2] == ["time,name,count,probability,bin_width", "0.0,X,0,1.0,1"]
