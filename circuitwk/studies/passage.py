@@ -26,7 +26,7 @@ from circuitwk.support.errors import (
 )
 from circuitwk.support.executor import Executor
 from circuitwk.support.frozen import Floats
-from circuitwk.support.words import counted, significant
+from circuitwk.support.words import counted, listed, significant
 
 METHODS = ("auto", "cme", "ssa")
 DEFAULT_RUNS = 1000
@@ -129,6 +129,10 @@ def _read_condition(circuit: Circuit, text: Any) -> tuple[Circuit, Expr]:
         at = problem.location
         if at is None or not at.text.startswith(before):
             return problem
+        if (problem.remedy or "").startswith(("The form is", "Declare")):
+            problem = replace(
+                problem, remedy=f"{_EXAMPLE} The species are {listed(circuit.species)}."
+            )
         return replace(
             problem, location=Location("to", 1, max(at.column - len(before), 1), at.length, text)
         )

@@ -1,11 +1,14 @@
 """The distribution before extinction, and the lifetime."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import circuitwk as cw
+from circuitwk import linear
+from circuitwk.studies.analyze.comparison import compare
 
 PLASMID = """
 species X = 10, I; target X
@@ -70,3 +73,9 @@ def test_a_lone_individual_that_needs_a_mate_is_already_lost(parse):
 @pytest.mark.parametrize("settings", [{"b": 0.5}, {"X": 0}], ids=["declining", "absent"])
 def test_no_survivors_of_a_population_that_never_took_hold(parse, settings):
     assert cw.solve(parse(LOGISTIC).set(settings)).surviving is None
+
+
+def test_the_time_after_extinction_is_never_held_against_the_linear_theory(parse):
+    circuit = parse(LOGISTIC)
+    comparison = compare(linear.study(circuit), replace(cw.solve(circuit), surviving=None))
+    assert comparison.agrees is None and "cannot be compared" in comparison.explanation

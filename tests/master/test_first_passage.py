@@ -157,7 +157,7 @@ def test_a_time_too_long_to_compute(parse):
         ("X + 1", "not a condition"),
         ("k > 1", "reads no species"),
         ("Y > 3", r"(?s)to:1:1: .*'Y'.*\| Y > 3"),
-        ("X >", "to:1:"),
+        ("X = 3", r"(?s)to:1:3: .*m == 0"),
     ],
 )
 def test_a_bad_condition(parse, to, message):

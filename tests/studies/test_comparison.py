@@ -6,6 +6,7 @@ import pytest
 
 import circuitwk as cw
 from circuitwk import linear
+from circuitwk.studies.analyze import crosscheck
 from circuitwk.studies.analyze.comparison import compare
 
 GENE = "species X; -> X @ 20; X -> @ X; target X"
@@ -13,6 +14,11 @@ REPORTERS = """
 species cfp, yfp; -> cfp @ 20; cfp -> @ cfp; -> yfp @ 20; yfp -> @ yfp
 let total = cfp + yfp; let diff = cfp - yfp; let square = cfp^2
 """
+
+
+@pytest.fixture(autouse=True)
+def short_simulations(monkeypatch):
+    monkeypatch.setattr(crosscheck, "_WANTED_SECONDS", 0.2)
 
 
 def parse(text):
@@ -43,19 +49,20 @@ def test_a_solver_that_contradicts_an_exact_theory_is_at_fault(method, fano, err
     assert "at fault" not in curved.explanation
 
 
-@pytest.mark.parametrize("exact", ["cme", "ssa"])
-def test_a_let_name_as_the_target(exact):
-    def check(target):
-        return cw.analyze(
-            parse(REPORTERS).with_roles(target=target), exact=exact, seed=1, workers=1
-        )
-
-    total, diff = check("total"), check("diff")
+def test_a_let_name_as_the_target():
+    total, square = (
+        cw.analyze(parse(REPORTERS).with_roles(target=name)) for name in ("total", "square")
+    )
     assert total.comparison.agrees and "Fano factor of total" in total.comparison.explanation
+    assert total.exact.covariance["cfp"]["total"] == pytest.approx(20)
+    assert "over that range square is curved" in square.comparison.explanation
+
+
+@pytest.mark.parametrize("exact", ["cme", "ssa"])
+def test_a_target_whose_mean_is_zero_is_judged_by_its_variance(exact):
+    diff = cw.analyze(parse(REPORTERS).with_roles(target="diff"), exact=exact, seed=1, workers=1)
     assert diff.comparison.agrees and "variance of diff is 40.0" in diff.comparison.explanation
     assert diff.exact.fano["diff"] is diff.exact.cv["diff"] is diff.exact.fano_error["diff"] is None
-    assert total.exact.covariance["cfp"]["total"] == pytest.approx(20, rel=0.02)
-    assert "over that range square is curved" in check("square").comparison.explanation
 
 
 @pytest.mark.parametrize(

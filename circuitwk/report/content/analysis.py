@@ -10,7 +10,7 @@ from circuitwk.report.content.circuit import conservation, time_unit
 from circuitwk.report.content.exact import moments, provenance, rare_event_sections, roles_first
 from circuitwk.report.content.regulation import acts_late, regulation, shown_filter
 from circuitwk.report.document import Document, Section, Table, document, section, table
-from circuitwk.studies.analyze.comparison import duration
+from circuitwk.studies.analyze.comparison import duration, judged
 from circuitwk.studies.analyze.living_cells import ringing
 from circuitwk.studies.analyze.regulation import makes
 from circuitwk.studies.analyze.results import Analysis
@@ -261,7 +261,9 @@ def _exact(analysis: Analysis) -> Section | None:
         return None
     if exact is None:
         return section(EXACT, f"None was made. {comparison.explanation}")
-    return section(EXACT, comparison.explanation, moments(exact), provenance(exact))
+    # The long run of a population that dies out says little. The next section has its survivors.
+    figures = None if exact.surviving else moments(exact)
+    return section(EXACT, comparison.explanation, figures, provenance(judged(exact)))
 
 
 def _feedback(analysis: Analysis) -> Section:

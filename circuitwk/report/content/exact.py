@@ -98,7 +98,7 @@ def describe_stationary(result: Stationary) -> Document:
     doubt = "" if result.converged else " The result did not converge; see the warnings."
     return document(
         result.circuit.name,
-        provenance(result) + doubt,
+        provenance(judged(result)) + doubt,
         section("Stationary moments (molecules)", moments(result)),
         *rare_event_sections(result),
         section(

@@ -16,6 +16,7 @@ from circuitwk.report.content.exact import roles_first
 from circuitwk.report.plots import ranking, style
 from circuitwk.report.plots.filtering import spectrum_axes
 from circuitwk.report.plots.sheet import Panel, sheet
+from circuitwk.studies.analyze.comparison import extinction, judged
 from circuitwk.support.errors import CircuitwkError
 from circuitwk.support.frozen import Floats, Integers
 
@@ -39,7 +40,7 @@ class Theory(NamedTuple):
 
 
 def plot(result: Stationary) -> style.Picture:
-    circuit = result.circuit
+    circuit, whole, result = result.circuit, result, judged(result)
     theory = _theory(circuit) if result.marginals or result.correlation else None
     extras = []
     if result.correlation is not None:
@@ -57,9 +58,11 @@ def plot(result: Stationary) -> style.Picture:
     if not panels:
         panels = [ranking.fano_factors(circuit.target, result.fano, result.fano_error)]
     lead = f"{_headline(result)} {describe(result).lead}".strip()
+    if whole.surviving:
+        lead = f"{extinction(whole)} These are the cells before then. {lead}"
     if shown != names:
         lead += f" These are {len(shown)} of {len(names):,} distributions."
-    return sheet(result, lead, [*panels, *extras])
+    return sheet(whole, lead, [*panels, *extras])
 
 
 def _headline(result: Stationary) -> str:

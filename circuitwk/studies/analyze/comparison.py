@@ -12,6 +12,7 @@ from circuitwk.model.circuit import Circuit
 from circuitwk.model.evaluate import evaluate
 from circuitwk.model.expression import Expr, species_in
 from circuitwk.model.graph import changed_by, upstream
+from circuitwk.model.network import Network
 from circuitwk.model.printing import reaction_name
 from circuitwk.studies.analyze.results import Comparison
 from circuitwk.support.words import percent, significant
@@ -133,6 +134,12 @@ def compare(study: LinearStudy, exact: Stationary) -> Comparison:
         return Comparison(None, f"The result of {solver} did not converge; see the warnings.")
     if study.linear is None:
         return Comparison(None, f"The linear theory does not apply, but {solver} does.")
+    if exact.surviving is None and (lost := _lost(study, exact)):
+        return Comparison(
+            None,
+            f"Sooner or later {lost} dies out by chance, and {solver} describes the time after "
+            "that. The linear theory describes the time before, so they cannot be compared.",
+        )
     spreads, means = _gaps(study, judged(exact))
     if not spreads and not means:
         return Comparison(None, f"{study.circuit.target} has no mean by one of the two methods.")
@@ -187,13 +194,27 @@ def _gaps(study: LinearStudy, exact: Stationary) -> tuple[list[_Gap], list[_Gap]
     return spreads, means
 
 
+def _upstream(network: Network, name: str) -> set[str]:
+    return set().union(*(upstream(network, each) for each in species_in(network.quantity(name))))
+
+
+def _lost(study: LinearStudy, exact: Stationary) -> str | None:
+    """A species that matters here, and that the exact long run lacks though the theory has it."""
+    assert study.linear is not None
+    circuit = study.circuit
+    if study.linear.is_exact or count_stable(study.steady_states) > 1:
+        return None
+    relevant = _upstream(circuit._network, circuit.target) if circuit.target else circuit.species
+    means = study.linear.mean.items()
+    return next((n for n, mean in means if n in relevant and mean >= 1 and not exact.mean[n]), None)
+
+
 def _cause(study: LinearStudy, exact: Stationary, name: str) -> str:
     assert study.linear is not None
     circuit, network = study.circuit, study.circuit._network
     if count_stable(study.steady_states) > 1 and exact.surviving is None:
         return "It describes one stable state, while the exact process visits the others too."
-    read = species_in(network.quantity(name))
-    relevant = set().union(*(upstream(network, each) for each in read))
+    relevant = _upstream(network, name)
     for other, count in study.linear.mean.items():
         if other in relevant and count > 0 and judged(exact).mean[other] < 1e-9 * count:
             return f"Sooner or later {other} dies out by chance, which the rate equations miss."

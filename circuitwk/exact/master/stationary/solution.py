@@ -22,6 +22,7 @@ from circuitwk.exact.master.stationary.adaptive_truncation import (
     Solved,
 )
 from circuitwk.exact.master.stationary.extinction import before_extinction
+from circuitwk.exact.master.stationary.solver import StationarySolver
 from circuitwk.exact.master.stationary.truncation import Truncation
 from circuitwk.exact.results import (
     MOST_COVARIANCES,
@@ -67,15 +68,17 @@ def solve_stationary(
     guess = first_guess(chain, hints, tolerance)
     search = AdaptiveTruncation(chain, guess, tolerance, max_states or MOST_STATES, max_seconds)
     result = _result(circuit, search.solve(_warm_start(circuit, guess, near)), guess, tolerance)
-    return _with_survivors(result, search) if result.converged else result
+    return _with_survivors(result, search, max_seconds) if result.converged else result
 
 
-def _with_survivors(result: Stationary, search: AdaptiveTruncation) -> Stationary:
+def _with_survivors(result: Stationary, search: AdaptiveTruncation, seconds: float) -> Stationary:
     guess, tolerance = search.guess, search.tolerance
     if search.transient is None or (not guess.peaks and guess.runaway is not None):
         return result
+    solver = StationarySolver(search.chain, seconds)
+    solver.careful = True
     try:
-        found = before_extinction(*search.transient, guess, search.solver, tolerance, search.most)
+        found = before_extinction(*search.transient, guess, solver, tolerance, search.most)
     except LimitError:
         return result
     if found is None or not found.error < _USELESS:
