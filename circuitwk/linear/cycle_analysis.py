@@ -21,7 +21,7 @@ from circuitwk.linear.lna.sensitivities import ranked, rounded
 from circuitwk.linear.results import LinearStudy, Sensitivity, SolverHints
 from circuitwk.model.circuit import Circuit
 from circuitwk.model.features import Backend
-from circuitwk.support.errors import CircuitwkError, LimitError, NoAnswerError
+from circuitwk.support.errors import CircuitwkError, InputError, LimitError, NoAnswerError
 from circuitwk.support.frozen import Floats
 from circuitwk.support.progress import report
 from circuitwk.support.words import listed
@@ -109,11 +109,13 @@ def locate_cycle(circuit: Circuit) -> SolverHints:
 def calibrate_cycle(circuit: Circuit) -> Circuit:
     try:
         return _orbit(circuit)[0]
-    except NoPeriodicState as failure:
+    except (NoPeriodicState, InputError) as failure:
+        why = "The linear theory, which finds that, cannot follow a fixed delay with a cycle."
+        why = failure.obstacle.explanation if isinstance(failure, NoPeriodicState) else why
         source = next(each for each in circuit._network.noise if each.strength is not None)
         raise NoAnswerError(
             f"The strength of '{source.name}' is measured against the mean production over a cell "
-            f"cycle. {failure.obstacle.explanation}",
+            f"cycle. {why}",
             source.location,
             f"Give it a cv instead: noise {source.name} on {source.species}: cv 0.2, lifetime ...",
         ) from None

@@ -35,7 +35,9 @@ def test_a_stable_protein(study_of, made):
     assert_allclose(found.cycle.sd["x"] ** 2, found.cycle.mean["x"], rtol=1e-7)
     if made < 1e6:
         parts = {"make": 5 / 6 * made, "partition": 2 / 3 * made, "phase": made**2 / 12}
-        assert shares_of(found) == pytest.approx({k: v / variance for k, v in parts.items()})
+        assert shares_of(found) == pytest.approx(
+            {k: v / variance for k, v in parts.items()}, abs=1e-6
+        )
 
 
 def test_bursts(study_of):
@@ -147,3 +149,9 @@ def test_the_unregulated_figure_is_that_of_the_same_mean_production(study_of):
 def test_a_species_that_forgets_each_division(study_of):
     found = study_of("species x; -> x @ 1e6; x -> @ 1e4*x; cycle c: length 100").linear
     assert (found.fano["x"], found.relaxation_time) == pytest.approx((1, 1e-4), rel=1e-4)
+
+
+def test_a_sweep_of_the_length(circuit_of):
+    circuit = circuit_of("species x; target x; param T = 1; -> x @ 6; cycle c: length T")
+    table = cw.sweep(circuit, {"T": [1, 4]}, workers=1)
+    assert [row.linear.fano["x"] for row in table.rows] == pytest.approx([1 + 6 / 18, 1 + 24 / 18])

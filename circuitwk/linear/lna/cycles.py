@@ -20,6 +20,8 @@ from circuitwk.model.network import Link, Network
 from circuitwk.support.errors import NoAnswerError
 from circuitwk.support.frozen import Floats
 
+_SECONDARY = 5e-7
+"""The accuracy of shares and of the unregulated variance, which nothing differentiates."""
 _PHASES = np.linspace(0, 1, 51)
 _PHASES_CHECKED = 5
 """The approximation is checked at one in this many."""
@@ -145,7 +147,10 @@ class CycleFluctuations:
             row = self._quantities(time)[1][place]
             return np.outer(row, row) / (orbit.length * total)
 
-        path = orbit.repeat(self._jacobian, source, orbit.monodromy, 0 * self._identity, True)
+        start = 0 * self._identity
+        path = orbit.repeat(
+            self._jacobian, source, orbit.monodromy, start, backward=True, accuracy=_SECONDARY
+        )
         parts = np.zeros(len(self.network.reactions))
         for time, weight in path.quadrature():
             by_reaction = orbit.moments.equations.noise_by_reaction
@@ -177,7 +182,9 @@ class CycleFluctuations:
         if not orbit.multiplier(monodromy) < 1 - 1e-4:
             return None
         try:
-            path = orbit.repeat(jacobian, self._diffusion, monodromy, self.at_birth)
+            path = orbit.repeat(
+                jacobian, self._diffusion, monodromy, 0 * self._identity, accuracy=_SECONDARY
+            )
         except NoPeriodicState:
             return None
         return float((self._average(path) + self.averages.between)[place, place])

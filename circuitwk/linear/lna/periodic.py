@@ -24,6 +24,8 @@ from circuitwk.support.words import listed
 
 _MOST_PASSES = 80
 _MOST_EVALUATIONS = 60_000
+_ROUGH = 1e-5
+"""The tolerance of the first passes, whose only use is a better start."""
 _TRACE = 1e-7
 """A mean count below this is what division has left of a species that nothing makes."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -138,9 +140,11 @@ class Orbit:
     def _shoot(self, x: Floats, monodromy: Floats | None) -> None:
         moments, before, births = self.moments, np.inf, []
         self.__dict__.pop("_conserved", None)
+        rough = monodromy is None
         for _ in range(_MOST_PASSES):
             checkpoint()
-            stepper = Stepper(x, NO_MATRIX, 1e-10, np.full(len(x), 1e-12))
+            rough = rough and before > 0.03
+            stepper = Stepper(x, NO_MATRIX, _ROUGH if rough else 1e-10, np.full(len(x), 1e-12))
             self.path, self._latest = Path(stepper, moments, self.pieces), None
             self.birth, self.before_division = x, np.maximum(self.path.last[0], 0.0)
             after = self.before_division * moments.staying
@@ -155,14 +159,20 @@ class Orbit:
                 columns, rows = self.axes()
                 shrinking = np.eye(len(rows)) - rows @ monodromy @ columns
                 newton = columns @ np.linalg.solve(shrinking, rows @ step)
-                if (np.abs(newton) <= 1e-8 * self.before_division + 1e-2 * _TRACE).all():
+                settled = np.abs(newton) <= 1e-8 * self.before_division + 1e-2 * _TRACE
+                if settled.all() and not rough:
                     self.monodromy = monodromy
                     return
                 if change < 1e-9 or (x + newton > -1e-3 * x - _TRACE).all():
                     step = newton
-            elif change < 1e-7 and monodromy is not None and self.multiplier(monodromy) < 1 + 1e-4:
+            elif (
+                change < 1e-7
+                and not rough
+                and monodromy is not None
+                and self.multiplier(monodromy) < 1 + 1e-4
+            ):
                 raise NoPeriodicState(_MARGINAL)
-            elif change < 1e-6:  # Noise would leave an unstable state.
+            elif change < 1e-6 and not rough:  # Noise would leave an unstable state.
                 columns = self.axes()[0]
                 step = step + 0.01 * columns @ np.cos(np.arange(columns.shape[1]) * 2.0)
             x = np.maximum(x + step, 0.0)
@@ -176,7 +186,9 @@ class Orbit:
         source: Callable[[float], Floats],
         monodromy: Floats,
         start: Floats,
+        *,
         backward: bool = False,
+        accuracy: float = 3e-8,
     ) -> Path:
         """The periodic solution of dX/dt = A X + X Aᵀ + Q, with the noise of partition.
 
@@ -192,9 +204,11 @@ class Orbit:
             added, advance = 0 * added, (monodromy * staying / staying[:, None]).T
             columns, rows, floor = rows.T, columns.T, floor / self.scale**2
         reduced, before = rows @ advance @ columns, np.inf
-        for _ in range(_MOST_PASSES):
+        for number in range(_MOST_PASSES):
+            tolerance = _ROUGH if number == 0 and not start.any() else accuracy / 30
             try:
-                path = Path(Stepper(np.zeros(0), start, 1e-9, floor), equation, pieces)
+                stepper = Stepper(np.zeros(0), start, tolerance, floor * tolerance / 1e-9)
+                path = Path(stepper, equation, pieces)
             except Stalled:
                 break
             after = path.last[1] * np.outer(staying, staying) + added
@@ -203,7 +217,7 @@ class Orbit:
             step = columns @ (step + step.T) @ columns.T / 2
             spread = np.sqrt(np.abs(after.diagonal()) + 1e6 * floor)
             change = (np.abs(step) / np.outer(spread, spread)).max()
-            if change < 3e-8 or 0.5 * before < change < 1e-5:
+            if tolerance != _ROUGH and (change < accuracy or 0.5 * before < change < 1e-5):
                 return path
             start, before = start + step, change
         raise NoPeriodicState(

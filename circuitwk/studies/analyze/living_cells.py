@@ -33,7 +33,7 @@ def ringing(circuit: Circuit, found: LinearFindings) -> str:
         return ""
     return (
         f"Fluctuations ring with a period of {duration(circuit, swing.period)}, and fade over "
-        f"{significant(swing.decay_time, 3)}."
+        f"{duration(circuit, swing.decay_time)}."
     )
 
 
@@ -48,7 +48,7 @@ def onset(circuit: Circuit, found: LinearFindings) -> str:
         subject = "a delay" if len(effect.times) == 1 else "delays"
         limit = f"{subject} of {duration(circuit, effect.critical_factor * effect.times[0])}"
     verb = "would start" if found.stable else "starts"
-    period = significant(effect.critical_period, 3)
+    period = duration(circuit, effect.critical_period)
     return f"The circuit {verb} to oscillate at {limit}, with a period of {period}."
 
 
@@ -58,8 +58,8 @@ def delay_sentences(study: LinearStudy) -> str:
         return ""
     circuit, factor = study.circuit, study.delay.critical_factor
     near = factor is not None and factor < 3
-    sentences = delay_cost(circuit, study), ringing(circuit, study), onset(circuit, study) * near
-    return " ".join(filter(None, sentences))
+    swings = f"{ringing(circuit, study)} {onset(circuit, study) if near else ''}".strip()
+    return " ".join(filter(None, (delay_cost(circuit, study), swings)))
 
 
 def cycle_verdict(study: LinearStudy, exact: Stationary | None) -> str:

@@ -22,6 +22,8 @@ def may_switch(study: LinearStudy) -> bool:
 
     A sign that interval arithmetic leaves open is sampled over decades around the steady state.
     """
+    if study.circuit._network.cycle:
+        return False  # Only the periodic state that the start leads to is ever looked for.
     if study.stable is None or study.steady_state is None:
         return True
     known = {**study.steady_state, **study.noise_means}
