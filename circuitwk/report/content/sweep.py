@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from circuitwk.linear.control.advice import WIDEST_SWING
 from circuitwk.report.document import Document, Table, document, section, table
 from circuitwk.studies.analyze.comparison import SOLVER_NAMES
 from circuitwk.studies.optimize.results import Bounds
@@ -144,6 +145,8 @@ def _grid(sweep: Sweep) -> Iterator[Table | str]:
             "regulator could leave at that swing"
             + (", and Floor at any." if "Floor" in header else ".")
         )
+        if np.nanmax(sweep.column("regulation.swing")) > WIDEST_SWING:
+            yield "Past a swing of ½ a linear rate would often be negative, so Best is a guide."
     if len(shown) < len(sweep.rows):
         yield f"These are {len(shown)} of {len(sweep.rows):,} rows; --out or --json gives all."
     if len(every) < whole:
