@@ -291,9 +291,10 @@ def _gaussian_histogram(
         float(shares @ (means + 3 * spreads)),
         low + 1e-9 * (1 + abs(low)),
     )
-    edges = np.linspace(low, high, _BARS + 1)
+    bars = min(_BARS, 8 + int(math.sqrt(weights.sum())))
+    edges = np.linspace(low, high, bars + 1)
     if (values == np.round(values)).all():
-        width = math.ceil((high - low + 1) / _BARS)
+        width = math.ceil((high - low + 1) / bars)
         edges = np.arange(math.floor(low), high + width + 1, width) - 0.5
     data = np.histogram(values, edges, weights=weights)[0] / weights.sum()
     below = ndtr((edges[:, None] - means) / np.maximum(spreads, 1e-100)) @ shares

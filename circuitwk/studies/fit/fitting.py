@@ -15,7 +15,7 @@ from circuitwk.studies.fit.experiment import Experiment, names, read_experiment,
 from circuitwk.studies.fit.identifiability import is_natural, read_profiles
 from circuitwk.studies.fit.judgement import judge
 from circuitwk.studies.fit.objective import IMPOSSIBLE, Objective
-from circuitwk.studies.fit.profile import BETTER, pressed
+from circuitwk.studies.fit.profile import BETTER, Step, pressed
 from circuitwk.studies.fit.results import Fit
 from circuitwk.studies.optimize.box import position_of, value_at, values_at
 from circuitwk.studies.optimize.descent import Outcome
@@ -265,16 +265,17 @@ def _result(
         bounds=bounds,
         converged=bool(profiles.converged and confirmed),
         evaluations=0,
-        _profiles={each.name: _curve(each, axis, profiles) for axis, each in enumerate(bounds)},
+        _profiles={
+            each.name: _curve(each, axis, findings.paths[axis]) for axis, each in enumerate(bounds)
+        },
         _autocorrelations=verdict.autocorrelations,
     )
 
 
-def _curve(bounds: Bounds, axis: int, profiles: search.Profiles) -> tuple[Floats, Floats]:
-    low, high = profiles.ends[axis]
-    steps = [*low.path[:0:-1], *high.path]
+def _curve(bounds: Bounds, axis: int, steps: Sequence[Step]) -> tuple[Floats, Floats]:
     values = np.array([value_at(bounds, step.position[axis]) for step in steps])
-    return values, np.array([step.value for step in steps]) - profiles.best.value
+    costs = np.array([step.value for step in steps])
+    return values, costs - costs.min()
 
 
 def _sets_a_start(objective: Objective, best: Mapping[str, float], bounds: Bounds) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from circuitwk.studies.fit.objective import Objective
-from circuitwk.studies.fit.profile import End, on_bounds
+from circuitwk.studies.fit.profile import End, Step, on_bounds
 from circuitwk.studies.optimize.box import value_at
 from circuitwk.studies.optimize.results import Bounds
 from circuitwk.studies.vary import circuit_at
@@ -28,6 +28,8 @@ class Findings(NamedTuple):
     together: tuple[tuple[str, ...], ...]
     undetermined: tuple[str, ...]
     warnings: tuple[str, ...]
+    paths: Sequence[Sequence[Step]]
+    """Each profile from its low side to its high, as far as the data alone shape it."""
 
 
 def read_profiles(objective: Objective, ends: Sequence[tuple[End, End]]) -> Findings:
@@ -55,7 +57,8 @@ def read_profiles(objective: Objective, ends: Sequence[tuple[End, End]]) -> Find
             if end.outcome in ("failed", "better")
         ]
     together = tuple(tuple(bounds[axis].name for axis in each) for each in sets)
-    return Findings(interval, together, tuple(sentences), tuple(warnings))  # type: ignore[arg-type]
+    paths = [[*_unhindered(low)[:0:-1], *_unhindered(high)] for low, high in ends]
+    return Findings(interval, together, tuple(sentences), tuple(warnings), paths)  # type: ignore[arg-type]
 
 
 def is_natural(objective: Objective, bounds: Bounds, part: float) -> bool:
@@ -79,6 +82,12 @@ def _within_nature(objective: Objective, end: End) -> End:
     return end._replace(outcome="found") if end.outcome == "held" and not held else end
 
 
+def _unhindered(end: End) -> list[Step]:
+    """The steps before another parameter's range cut the profile short."""
+    held = set(end.held_by) if end.outcome == "held" else set()
+    return [end.path[0], *(s for s in end.path[1:] if not on_bounds(s.position) & held)]
+
+
 def _powers(bounds: Sequence[Bounds], ends: Sequence[tuple[End, End]]) -> np.ndarray:
     """The power of i that j follows along i's profile, where neither is bounded."""
     powers = np.zeros((len(bounds), len(bounds)))
@@ -86,7 +95,7 @@ def _powers(bounds: Sequence[Bounds], ends: Sequence[tuple[End, End]]) -> np.nda
         for end in pair:
             if end.outcome == "found" and not end.held_by:
                 continue
-            steps = [s for s in end.path if not on_bounds(s.position) & set(end.held_by)]
+            steps = _unhindered(end._replace(outcome="held"))
             sizes = np.array(
                 [
                     [_size(b, part) for b, part in zip(bounds, s.position, strict=True)]
