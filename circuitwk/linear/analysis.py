@@ -93,6 +93,10 @@ def study(
     branch = branch_of(found.point) if found.point else None
     landscape, spreads = _landscape(circuit, found)
     circuit, point, network = landscape.circuit, found.point, circuit._network
+    piecewise = network.derived(Outputs).piecewise & {target} if not landscape.obstacle else ()
+    for name in validity.cornered(spreads[0], circuit._values, piecewise) if piecewise else ():
+        if not spreads[0].variance(name):
+            landscape = replace(landscape, obstacle=validity.stepped_target(name))
     slopes = point.rate_derivatives if point else signed_graph.typical_slopes(region, found.extent)
     wires = signed_graph.wiring(region.equations.kinetics, slopes, target)
 

@@ -134,6 +134,8 @@ def study_cycle(circuit: Circuit, thorough: bool) -> LinearStudy:
         return _failed(circuit, failure.obstacle)
     (profile, watch), averages, moments = full.profile(), full.averages, orbit.moments
     outputs, start = network.derived(Outputs), declared_start(circuit)[0]
+    if target in watch.stepped and not profile.sd[target].any():
+        return _failed(circuit, validity.stepped_target(target))
     unknown = watch.stepped.keys() - {target}
     watch.stepped = {name: None for name in watch.stepped if name == target}
     phases = [moments.clock(time) for time in np.array(orbit.path.edges[1:]) * (1 - 1e-9)]

@@ -84,3 +84,9 @@ def test_a_corner_that_is_multiplied_by_zero_needs_no_warning(study_of, corner):
     text = f"species x; -> x @ 10 + {corner}; x -> @ x; param a = "
     assert study_of(text + "0").warnings == ()
     assert "corner" in study_of(text + "0.1").warnings[0]
+
+
+@pytest.mark.parametrize("cycle", ["", "cycle c: length 5"])
+def test_a_target_that_only_steps_is_not_called_noiseless(study_of, cycle):
+    found = study_of(f"species x; let high = x > 9; target high; -> x @ 10; x -> @ x; {cycle}")
+    assert (found.linear, found.obstacle.kind) == (None, "not_differentiable")

@@ -7,7 +7,7 @@ import numpy as np
 from circuitwk.kinetics.equations.rate_equations import Equations, sums
 from circuitwk.kinetics.equations.structure import Flags, Kinetics
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
-from circuitwk.kinetics.steady_state.obstacles import rate_of
+from circuitwk.kinetics.steady_state.obstacles import Obstacle, rate_of
 from circuitwk.linear.lna.moments import MomentEquations, unguarded
 from circuitwk.linear.lna.outputs import Outputs, has_corner, within
 from circuitwk.linear.lna.stationary import Fluctuations
@@ -90,6 +90,15 @@ def cornered(full: Fluctuations, values: Mapping[str, float], names: Collection[
         return []
     leaf = within(full.network, values, full.counts, 2 * np.sqrt(full.variances()))
     return [name for name in names if has_corner(full.network.quantity(name), leaf)]
+
+
+def stepped_target(target: str) -> Obstacle:
+    """For a target that is flat at the means, but steps within the fluctuations."""
+    return Obstacle(
+        "not_differentiable",
+        f"The target {target} changes only by steps, which the linear theory does not see. The "
+        "exact solvers do: use `solve` or `simulate`.",
+    )
 
 
 def doubts(circuit: Circuit, point: FixedPoint, full: Fluctuations) -> list[str]:

@@ -1,6 +1,7 @@
 """What a verdict says about delays and about the cell cycle."""
 
 from circuitwk.exact.results import Stationary
+from circuitwk.linear.lna.validity import varying_length
 from circuitwk.linear.results import LinearFindings, LinearStudy
 from circuitwk.model.circuit import Circuit
 from circuitwk.studies.analyze.comparison import SOLVER_NAMES, duration, with_error
@@ -86,15 +87,16 @@ def cycle_verdict(study: LinearStudy, exact: Stationary | None) -> str:
         f"Along a lineage, {target} varies by {percent(own.cv)} about "
         f"{significant(own.mean, 3)}{unit}, a Fano factor of {significant(own.fano, 3)}"
     )
-    sentences = [f"{first}."]
-    if exact is not None and exact.converged and exact.fano.get(target) is not None:
-        fano = with_error(exact.fano[target], exact.fano_error[target], always=True)
-        sentences = [
-            f"{first} in the linear theory.",
-            f"By {SOLVER_NAMES[exact.method]} it averages {significant(exact.mean[target], 3)}, "
-            f"with a Fano factor of {fano}.",
-        ]
-    return " ".join(filter(None, [*sentences, _split(study), _regulation(study)]))
+    if exact is None or not exact.converged or exact.fano.get(target) is None:
+        return " ".join(filter(None, [f"{first}.", _split(study), _regulation(study)]))
+    fano = with_error(exact.fano[target], exact.fano_error[target], always=True)
+    lengths = ", in which cycles vary in length," * bool(varying_length(study.circuit))
+    simulated = (
+        f"By {SOLVER_NAMES[exact.method]}{lengths} it averages "
+        f"{significant(exact.mean[target], 3)}, with a Fano factor of {fano}."
+    )
+    sentences = f"{first} in the linear theory.", _split(study), simulated, _regulation(study)
+    return " ".join(filter(None, sentences))
 
 
 def cycle_parts(found: LinearFindings) -> dict[str, float]:
