@@ -1,4 +1,4 @@
-"""Gillespie against rebop, libRoadRunner, GillesPy2 and COPASI: python -m benchmarks.gillespie
+"""Gillespie against five other simulators, and against itself: python -m benchmarks.gillespie
 
 Our time is that of the whole `simulate` call, with the kernel already compiled. A peer's time
 leaves out its loading and compiling too. Each peer does as much of the work as it can in a second
@@ -13,7 +13,7 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -83,6 +83,12 @@ def cascade(stages: int) -> Model:
     return _model({f"u{k}": 10 for k in range(stages + 1)}, "u1", *steps)
 
 
+def hes1() -> Model:
+    """The delayed autorepressor of Monk (2003), in molecules and minutes, where it oscillates."""
+    steps = ("-> m", "1 / (1 + (p / 100)^5)"), ("m ->", 0.03), ("m -> m + p", 1.0), ("p ->", 0.03)
+    return replace(_model({}, "p", *steps), delay=20.0)
+
+
 @dataclass(frozen=True)
 class Work:
     """So many batches, each long enough to be nearly independent of the others.
@@ -111,6 +117,8 @@ WORKS = (
     ENSEMBLE,
     Work("One long oscillator run", oscillator(), "single", 100, 200, 2),
     Work("One 500-stage cascade run", cascade(500), "single", 200, 6, 2),
+    Work("One long run of Hes1, delayed", hes1(), "single", 2000, 2000, 8),
+    Work("1,024 runs of it", hes1(), "ensemble", 1024, 2000, 20),
 )
 
 
@@ -181,16 +189,16 @@ def peer_trial(simulate: Simulator, work: Work) -> Trial | str:
         batches = min(work.batches, 8 * batches, math.ceil(batches * wanted / busy))
 
 
-def peer_trials(peer: str) -> list[Trial | str]:
-    """For each work, a trial or the reason why there is none."""
-    trials: list[Trial | str] = []
-    for work in WORKS:
+def peer_trials(peer: str) -> dict[str, Trial | str]:
+    """For each work of this peer, a trial or the reason why there is none."""
+    trials: dict[str, Trial | str] = {}
+    for work in (work for work in WORKS if bool(work.model.delay) == (peer == "bioscrape")):
         try:
-            trials.append(peer_trial(PEERS[peer](work.model), work))
+            trials[work.name] = peer_trial(PEERS[peer](work.model), work)
         except ImportError as error:
-            trials.append(f"{error.name} is not installed")
+            trials[work.name] = f"{error.name} is not installed"
         except Exception as error:  # GillesPy2, for one, needs a C++ compiler.
-            trials.append(f"failed with {type(error).__name__}: {str(error)[:200]}")
+            trials[work.name] = f"failed with {type(error).__name__}: {str(error)[:200]}"
     return trials
 
 
@@ -234,12 +242,35 @@ def on_two_cores() -> Row:
     return Row(work, "one core", two.seconds, one.seconds, 1.8, same, None, peak_megabytes())
 
 
+def driven_by_a_sine(runs: int = 16_384) -> Row:
+    """The same gene with as many firings, at a constant rate. Its count is Poisson either way."""
+
+    def call(rate: str) -> Callable[[], Any]:
+        circuit = cw.parse(f"species X\n-> X @ {rate}\nX -> @ X")
+        return partial(cw.simulate, circuit, until=100, points=11, runs=runs, seed=1, workers=1)
+
+    sine, constant = call("20 * (1 + sin(time))"), call("20")
+    first, _ = timed(sine, clock=cpu_time), constant()
+    turns = [[timed(each, clock=cpu_time) for each in (sine, constant)] for _ in range(TURNS)]
+    ours, theirs = (min(turn[k].seconds for turn in turns) for k in range(2))
+    t = first.value.time
+    mean = 20 + 10 * (np.sin(t) - np.cos(t) - np.exp(-t))
+    close = abs(first.value.mean["X"] - mean) <= STANDARD_ERRORS_ALLOWED * np.sqrt(mean / runs)
+    work, compiling = "A gene driven by a sine", first.seconds - ours
+    return Row(
+        work, "a constant rate", ours, theirs, 1 / 3, bool(close.all()), compiling, peak_megabytes()
+    )
+
+
 def main() -> bool:
     trials = {peer: isolated(peer_trials, peer) for peer in PEERS}
     rows = [
-        against_peers(work, {peer: each[k] for peer, each in trials.items()})
-        for k, work in enumerate(WORKS)
+        against_peers(
+            work, {peer: own[work.name] for peer, own in trials.items() if work.name in own}
+        )
+        for work in WORKS
     ]
+    rows.append(isolated(driven_by_a_sine))
     if None in rows:
         print("Work that no peer could do has no row. The peers are in the extra named 'bench'.")
     if (os.cpu_count() or 1) > 1:

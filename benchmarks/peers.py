@@ -34,11 +34,14 @@ class Model:
     reactions: tuple[Reaction, ...]
     observed: str
     """The one species that a peer has to report."""
+    delay: float = 0.0
+    """A fixed delay of the first reaction. Only bioscrape can follow one."""
 
     def text(self) -> str:
         """The model in circuitwk's language."""
         lines = [f"species {name} = {count}" for name, count in self.start.items()]
-        return "\n".join(lines + [f"{r.equation} @ {r.propensity}" for r in self.reactions])
+        first, *others = (f"{r.equation} @ {r.propensity}" for r in self.reactions)
+        return "\n".join([*lines, f"{first} after {self.delay}" if self.delay else first, *others])
 
     def sbml(self) -> str:
         import antimony
@@ -129,6 +132,38 @@ def copasi_simulator(model: Model, method: str) -> Simulator:
     return lambda until, points, runs: np.array([once(until, points, k + 1) for k in range(runs)])
 
 
+def bioscrape_hes1(model: Model) -> Simulator:
+    """Hes1, with bioscrape's own Hill law, which is faster than a formula.
+
+    Its queue rounds each delay to a grid. A coarse one is in its favour.
+    """
+    from bioscrape import random, simulator, types
+
+    tick, (making, *others) = 1.0, model.reactions
+    hill = {"k": 1.0, "K": 100.0, "n": 5.0, "s1": "p"}
+    delayed = [], [], "hillnegative", hill, "fixed", [], [*making.products], {"delay": model.delay}
+    plain = [([*r.reactants], [*r.products], "massaction", {"k": r.rate}) for r in others]
+    system = types.Model(
+        species=[*model.start], reactions=[delayed, *plain], initial_condition_dict={**model.start}
+    )
+    interface, column = (
+        simulator.ModelCSimInterface(system),
+        system.get_species_index(model.observed),
+    )
+
+    def once(times: np.ndarray) -> np.ndarray:
+        slots = int(model.delay / tick) + 2
+        queue = simulator.ArrayDelayQueue.setup_queue(len(model.reactions), slots, tick)
+        result = simulator.DelaySSASimulator().py_delay_simulate(interface, queue, times)
+        return result.py_get_result()[:, column]
+
+    def simulate(until: float, points: int, runs: int) -> np.ndarray:
+        random.py_seed_random(1)
+        return np.array([once(np.linspace(0.0, until, points)) for _ in range(runs)])
+
+    return simulate
+
+
 PEERS: dict[str, Callable[[Model], Simulator]] = {
     "rebop (dense)": lambda model: rebop_simulator(model, sparse=False),
     "rebop (sparse)": lambda model: rebop_simulator(model, sparse=True),
@@ -136,4 +171,5 @@ PEERS: dict[str, Callable[[Model], Simulator]] = {
     "GillesPy2": gillespy_simulator,
     "COPASI (direct)": lambda model: copasi_simulator(model, "directMethod"),
     "COPASI (Gibson-Bruck)": lambda model: copasi_simulator(model, "stochastic"),
+    "bioscrape": bioscrape_hes1,
 }
