@@ -38,6 +38,7 @@ def load_module(source: str) -> ModuleType:
     Its kernels need an explicit signature, so that they compile at import, and `cache=True`.
     """
     with _lock:
+        _require_compiler()
         name = "_circuitwk_" + hashlib.sha256((_toolchain() + source).encode()).hexdigest()[:32]
         return sys.modules.get(name) or _load(name, source)
 
@@ -49,6 +50,17 @@ def load_kernels(module_name: str) -> ModuleType:
     if spec is None or spec.origin is None:
         raise ModuleNotFoundError(module_name)
     return load_module(Path(spec.origin).read_text(encoding="utf-8"))
+
+
+def _require_compiler() -> None:
+    from numba import config
+
+    if config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but the exact solvers exist only as compiled code.",
+            remedy="Unset that environment variable. The linear theory needs no compiler: "
+            "'analyze --exact none'.",
+        )
 
 
 @cache
@@ -79,7 +91,7 @@ def _load(name: str, source: str) -> ModuleType:
 
 
 def _execute(name: str, file: Path) -> ModuleType:
-    from numba.core import config
+    from numba import config
 
     module = ModuleType(name)
     module.__file__ = str(file)

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = '''
 from circuitwk.exact.cache import load_module
 module = load_module("""
@@ -43,3 +45,14 @@ def test_an_entry_survives_a_race_is_reused_and_is_replaced_when_damaged(tmp_pat
 def test_a_cache_that_cannot_be_written_does_no_harm(tmp_path):
     (tmp_path / "file").touch()
     assert output(start(tmp_path / "file" / "cache")) == "42.0 compiled"
+
+
+@pytest.mark.parametrize("command", [["simulate", "tetr", "--until", "1"], ["solve", "tetr"]])
+def test_without_the_compiler_the_solvers_say_why_not(command):
+    done = subprocess.run(
+        [sys.executable, "-m", "circuitwk", *command],
+        env={**os.environ, "NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode and "NUMBA_DISABLE_JIT is set" in done.stderr

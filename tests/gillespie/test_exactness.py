@@ -11,7 +11,7 @@ from scipy import stats
 
 import circuitwk as cw
 from circuitwk.exact.gillespie.codegen import kernel, lane_kernels
-from circuitwk.model.evaluate import evaluate
+from tests.gillespie.reference import least_p_value, sample
 
 SIGNIFICANCE = 1e-5  # This file makes fewer than 100 comparisons.
 TIMES = [0.0, 1.0, 2.0, 3.0]
@@ -30,99 +30,15 @@ when c > 7: c = 0, b = b + 1
 """)
 
 
-def reference_run(circuit, rng, flaw=None):
-    """The direct method with nothing clever in it. Yields the counts at each of TIMES."""
-    network = circuit._network
-    values = {**circuit._values, **dict(zip(network.names, circuit._initial, strict=True))}
-    time, held = 0.0, set()
-    for end in TIMES:
-        while True:
-            rates, alarms, triggered = read_state(circuit, tuple(values.items()))
-            if flaw == "triggers only at outputs" and time < end:
-                triggered = set()
-            true = triggered | {k for k, alarm in alarms.items() if time >= alarm}
-            due, held = sorted(true - held), true
-            for k in due:
-                changes = network.events[k].assignments
-                values |= {to.name: value_of(new, values) for to, new in changes}
-            if due:
-                continue
-            wait = (1.0 if flaw == "mean waits" else rng.expovariate(1.0)) / sum(rates)
-            stop = min([end, *(alarm for alarm in alarms.values() if alarm > time)])
-            if time + wait <= stop:
-                time += wait
-                fire(rng.choices(network.reactions, rates)[0], values, rng, flaw)
-            elif time < end:
-                time = stop
-            else:
-                break
-        yield [values[name] for name in circuit.species]
-
-
-def value_of(expr, values):
-    return float(evaluate(expr, values, values))
-
-
-@cache
-def read_state(circuit, items):
-    """The rates, the time of each timed event, and the other events whose conditions hold."""
-    values, events = dict(items), list(enumerate(circuit._network.events))
-    rates = [
-        value_of(reaction.rate, values)
-        if all(values[name] >= number for name, number in reaction.reactants)
-        else 0.0
-        for reaction in circuit._network.reactions
-    ]
-    alarms = {k: value_of(e.condition, values) for k, e in events if e.kind == "at"}
-    triggered = {k for k, e in events if e.kind == "when" and value_of(e.condition, values)}
-    return rates, alarms, triggered
-
-
-def fire(reaction, values, rng, flaw):
-    for name, step in reaction.change.items():
-        values[name] += step
-    for burst in reaction.bursts:
-        mean = value_of(burst.mean, values)
-        if burst.kind == "geometric" and flaw != "poisson bursts":
-            while rng.random() < mean / (1 + mean):
-                values[burst.species] += 1
-        else:
-            while (mean := mean - rng.expovariate(1.0)) > 0:
-                values[burst.species] += 1
-
-
 @cache
 def reference_runs(flaw=None):
-    rng = random.Random(1)
-    return np.array(
-        [list(reference_run(EVERYTHING, rng, flaw)) for _ in range(1500 if flaw else 4000)]
-    )
+    return sample(EVERYTHING, TIMES, 1500 if flaw else 4000, flaw)
 
 
 def fast_runs(circuit, runs, seed=1):
     """An array of (runs, times, species)."""
     course = cw.simulate(circuit, until=3, points=4, runs=runs, seed=seed, trajectories=True)
     return np.dstack([course.trajectories[name] for name in circuit.species])
-
-
-def least_p_value(one, other):
-    """Of chi-squared tests on each species at each later time, and on each whole state."""
-    species = one.shape[2]
-    choices = [*([k] for k in range(species)), list(range(species))]
-    return min(
-        two_samples(one[:, point, chosen], other[:, point, chosen])
-        for point in range(1, len(TIMES))
-        for chosen in choices
-    )
-
-
-def two_samples(*samples):
-    tallies = [Counter(map(tuple, sample.tolist())) for sample in samples]
-    both, least = sum(tallies, Counter()), 8 * sum(map(len, samples)) / min(map(len, samples))
-    common = [state for state, number in both.items() if number >= least]
-    table = np.array([[tally[state] for state in common] for tally in tallies])
-    rest = [len(sample) for sample in samples] - table.sum(axis=1)
-    return stats.chi2_contingency(np.c_[table, rest] if rest.sum() >= least else table).pvalue
 
 
 def against_joint(states, joint):

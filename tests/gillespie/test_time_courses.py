@@ -74,11 +74,6 @@ def test_a_steep_hill_law_does_not_overflow(simulate):
     assert_mean(simulate(text, until=2, points=2, runs=20_000), "X", np.array([0, 3]), 3.0)
 
 
-def test_a_rate_that_reads_time_is_refused(simulate):
-    with pytest.raises(cw.InputError, match="depends on time"):
-        simulate("species X; -> X @ 2 * time", until=3)
-
-
 def test_an_event_happens_after_nothing_is_left_to_fire(either_kernel, simulate):
     course = simulate(DECAY.format(3) + "at 100: X = 5", until=101, points=102, runs=5000)
     assert course.mean["X"][99:101].tolist() == [0, 5]

@@ -77,8 +77,7 @@ class _Builder:
             return self.range_of(spelled)
         args = [self.range_of(arg) for arg in expr.args]
         if expr.op == "mul":
-            ordered = sorted(args, key=lambda arg: not arg.is_point)
-            return reduce(lambda x, y: self._corners("mul", x, y), ordered)
+            return reduce(lambda x, y: self._corners("mul", x, y), args)
         return Range(*map(self._named, self._rule(expr.op, args)))
 
     def _rule(self, op: str, args: list[Range]) -> Range:
