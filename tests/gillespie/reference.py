@@ -17,43 +17,49 @@ from circuitwk.model.expression import parameters_in, species_in, uses_phase, us
 
 
 class Cell:
-    def __init__(self, circuit, rates, rng, flaw, ceiling):
+    def __init__(self, circuit, formulas, rng, flaw, ceiling):
         self.network = network = circuit._network
-        self.rates, self.rng, self.flaw, self.ceiling = rates, rng, flaw, ceiling
+        self.formulas, self.rng, self.flaw, self.ceiling = formulas, rng, flaw, ceiling
         self.values = {**circuit._values, **dict(zip(network.names, circuit._initial, strict=True))}
         self.delays = {delay.reaction: delay for delay in network.delays}
         self.time, self.held, self.under_way = 0.0, set(), []
         self.birth, self.division = 0.0, self.cycle_length()
 
+    def formula(self, expr):
+        return self.formulas.get(id(expr)) or self.formulas.setdefault(id(expr), Formula(expr))
+
     def value(self, expr):
-        return float(evaluate(expr, self.values, self.values, self.time, phase=self.phase))
+        return self.formula(expr)(self.values, self.time, self.phase)
 
     @property
     def phase(self):
         return (self.time - self.birth) / (self.division - self.birth)
 
     def rate(self, j):
-        reactants = self.network.undelayed[j].reactants
-        if any(self.values[name] < number for name, number in reactants):
-            return 0.0
-        return self.rates[j](self)
+        reaction = self.network.undelayed[j]
+        for name, number in reaction.reactants:
+            if self.values[name] < number:
+                return 0.0
+        return self.value(reaction.rate)
 
     def run_to(self, end):
+        reactions = self.network.undelayed
         while True:
             if self.fire_events(end):
                 continue
             stop = min([end, self.division, *self.alarms(), *(t for t, _ in self.under_way)])
             frozen = self.flaw == "rates frozen between firings"
+            thinned = [self.formula(r.rate).reads_clock and not frozen for r in reactions]
             bounds = [
-                self.ceiling(self.values) if rate.reads_clock and not frozen else self.rate(j)
-                for j, rate in enumerate(self.rates)
+                self.ceiling(self.values) if t else self.rate(j) for j, t in enumerate(thinned)
             ]
             wait = 1.0 if self.flaw == "mean waits" else self.rng.expovariate(1.0)
             if sum(bounds) and self.time + wait / sum(bounds) < stop:
                 self.time += wait / sum(bounds)
                 (j,) = self.rng.choices(range(len(bounds)), bounds)
-                assert frozen or self.rate(j) <= bounds[j]
-                if frozen or self.rng.random() * bounds[j] < self.rate(j):
+                chance = self.rate(j) / bounds[j] if thinned[j] else 1.0
+                assert chance <= 1.0
+                if self.rng.random() < chance:
                     self.fire(j)
                 continue
             before, self.time = self.time, stop
@@ -127,26 +133,26 @@ class Cell:
 
 
 class Formula:
-    """A rate that remembers its values, since `evaluate` is slow."""
+    """An expression that remembers its values, since `evaluate` is slow."""
 
     def __init__(self, expr):
         self.expr, self.known = expr, {}
         self.names = species_in(expr) + parameters_in(expr)
         self.reads_clock = uses_time(expr) or uses_phase(expr)
 
-    def __call__(self, cell):
-        key = tuple(cell.values[name] for name in self.names)
+    def __call__(self, values, time, phase):
+        key = tuple(map(values.get, self.names))
         if self.reads_clock or key not in self.known:
-            self.known[key] = cell.value(self.expr)
+            self.known[key] = float(evaluate(self.expr, values, values, time, phase=phase))
         return self.known[key]
 
 
 def sample(circuit, times, runs, flaw=None, ceiling=None):
     """An array of (runs, times, species). `ceiling(values)` bounds each clock-reading rate."""
-    rng, rates = random.Random(1), [Formula(r.rate) for r in circuit._network.undelayed]
+    rng, formulas = random.Random(1), {}
     counts = np.empty((runs, len(times), len(circuit.species)))
     for run in counts:
-        cell = Cell(circuit, rates, rng, flaw, ceiling)
+        cell = Cell(circuit, formulas, rng, flaw, ceiling)
         for row, time in zip(run, times, strict=True):
             cell.run_to(time)
             row[:] = [cell.values[name] for name in circuit.species]

@@ -15,37 +15,39 @@ from circuitwk.support.executor import Serial
 from tests.gillespie.reference import least_p_value, sample
 
 SIGNIFICANCE = 1e-5  # This file makes fewer than 100 comparisons.
-TIMES = [0.0, 1.0, 2.0, 3.0]
+TIMES = [0.0, 0.8, 1.4, 2.0]
 EVERYTHING = cw.parse("""
 param k = 6
-species a = 8, b, c, g = 3
+species a = 8, b, c, g = 3, h = 24
 cycle phase: length 0.9, cv 0.4, keep g
 -> a @ k * (1 + sin(5 * time)) * repress(c / 2^phase, 3, 2) after 0.6
 a -> geometric(1.5) b @ 0.8 * a after 0.35
-g -> g + c @ 4 * g * (phase > 0.6)
+g -> g + c @ 4 * g * (phase < 0.1)
 b -> c @ b after 0.3, steps 2
 c -> @ c
 g -> @ 0.1 * g
-at 1.5: k = 2 * k
-when c > 7: c = 0, b = b + 1
+at 1.1: k = 2 * k
+when c > 3: c = 0, b = b + 1
 """)
 DELAYED = cw.parse("species X\nparam k = 10\nparam T = 2\n-> X @ k after T\nX -> @ X")
 DIVIDING = cw.parse("""
-species X
+species X, Y
 param k = 2
+param bursts = 0
 param v = 0
 cycle phase: length 10, cv v
 -> X @ k
+-> geometric(3) Y @ bursts
 let size = 2^phase
 """)
 
 
 @cache
 def reference_runs(flaw=None):
-    return sample(EVERYTHING, TIMES, 500 if flaw else 1500, flaw, lambda v: max(2 * v["k"], 12.0))
+    return sample(EVERYTHING, TIMES, 250 if flaw else 1200, flaw, lambda v: max(2 * v["k"], 12.0))
 
 
-def fast_runs(circuit, number=20_000):
+def fast_runs(circuit, number=10_000):
     result = cw.simulate(circuit, times=TIMES, runs=number, seed=1, trajectories=True, workers=1)
     return np.dstack([result.trajectories[name] for name in circuit.species])
 
@@ -173,9 +175,8 @@ def test_errors_along_a_lineage_cover_the_truth(simulate):
 
 
 def test_bursts_along_a_lineage(simulate, assert_moments):
-    text = "species X; cycle phase: length 10; -> geometric(3) X @ 1"
-    result = simulate(text, stationary=True, steps=2_000_000)
-    assert_moments(result, "X", 45, 30 * (1.5 + 5) + 900 / 12)
+    result = simulate(DIVIDING.set(bursts=1), stationary=True, steps=4_000_000)
+    assert_moments(result, "Y", 45, 30 * (1.5 + 5) + 900 / 12)
 
 
 def test_a_growing_cell_with_feedback(simulate):

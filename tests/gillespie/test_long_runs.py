@@ -161,3 +161,24 @@ def test_a_cycle_with_no_choice_settles_and_has_an_error(simulate):
     assert run.converged
     assert abs(run.mean["F"] - 0.75) <= run.mean_error["F"] < 1e-3
     assert abs(run.fano["F"] - 0.25) <= run.fano_error["F"] < 1e-3
+
+
+@pytest.mark.parametrize("rate", [2e-9, 2e-6, 2e-5])
+def test_errors_cover_a_species_that_is_hardly_ever_there_twice(simulate, rate):
+    for seed in range(5):
+        text = f"species X; -> X @ {rate}; X -> @ 2 * X"
+        result = simulate(text, stationary=True, steps=300_000, seed=seed)
+        assert abs(result.fano["X"] - 1) < 4.5 * result.fano_error["X"] < 0.01
+        assert abs(result.mean["X"] - rate / 2) < 4.5 * result.mean_error["X"] < 0.01 * rate
+
+
+def test_covariances_and_a_let_name_as_the_target(either_kernel, simulate):
+    text = """species m, p; -> m @ 5; m -> @ m; m -> m + p @ 2 * m; p -> @ p
+    let gap = p - 2 * m; target gap"""
+    result = simulate(text, stationary=True, precision=0.004)
+    assert result.converged and result.fano["gap"] is None and result.cv["gap"] is None
+    assert result.variance["gap"] == pytest.approx(20, rel=4.5 * 0.004)
+    assert result.covariance["m"]["p"] == pytest.approx(5, rel=0.03)
+    assert result.covariance["gap"]["m"] == pytest.approx(
+        result.covariance["p"]["m"] - 2 * result.variance["m"]
+    )

@@ -26,6 +26,33 @@ def test_logarithm_and_exponential_have_full_precision(ours, theirs):
     np.testing.assert_allclose([function(x) for x in values], expected, rtol=1e-15, atol=1e-323)
 
 
+@pytest.mark.parametrize(("ours", "theirs"), [(elementary.sin, np.sin), (elementary.cos, np.cos)])
+def test_sine_and_cosine_have_full_precision_and_stay_within_one(ours, theirs):
+    rng, function = np.random.default_rng(1), compiled(ours)
+    quarters = np.pi / 2 * np.arange(-40, 40) + rng.normal(0, 1e-8, (20, 1))
+    values = np.r_[SPECIAL, quarters.ravel(), rng.normal(size=3000) * np.logspace(-5, 12, 3000)]
+    with np.errstate(all="ignore"):
+        found, expected = np.array([function(x) for x in values]), theirs(values)
+    np.testing.assert_allclose(found, expected, rtol=1e-15, atol=1e-22)
+    assert np.nanmax(abs(found)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("draw", "size", "law"),
+    [
+        *((draws.gamma, shape, stats.gamma(shape)) for shape in (0.1, 1.0, 7.5, 1e14)),
+        *((draws.binomial_half, n, stats.binom(n, 0.5)) for n in (1, 49, 4096, 4097, 10**12)),
+    ],
+)
+def test_cycle_lengths_and_partitions_follow_their_laws(draw, size, law):
+    function, stream, values = compiled(draw), (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9), []
+    for _ in range(5000):
+        value, stream = function(float(size), tuple(map(np.uint64, stream)))
+        values.append(value)
+    seen, times = np.unique(values, return_counts=True)
+    assert abs(times.cumsum() / 5000 - law.cdf(seen)).max() < stats.kstwo.isf(1e-5, 5000)
+
+
 def test_powers():
     function = compiled(elementary.power)
     cases = [(x, n) for x in (0.0, 0.3, 1.0, 7.0, -2.0) for n in (*range(-2, 34), 2.7, 0.5, 1000)]

@@ -91,6 +91,19 @@ def variance_from_rare_reactions(circuit: Circuit, hints: Hints, time: float) ->
     return np.diag(hints.covariances[0]) * ratio(rare, _diffusion_diagonal(circuit, rates))
 
 
+def unseen_share(circuit: Circuit, means: Floats, time: float) -> Floats:
+    """A relative error for each scarce species, which the spread between replicas cannot show.
+
+    A second molecule arrives before the first has gone on a share of visits equal to the mean. If
+    that never happens in `time`, all replicas miss it alike. This allows for two such visits.
+    """
+    changes = np.zeros(len(means))
+    rates = typical_rates(circuit, Hints(stable_states=(means,)))
+    for rate, row in zip(rates, reaction_table(circuit._network).rows, strict=True):
+        changes[list(row.directions)] += rate * time
+    return np.where(means < 1.0, np.minimum(4.0 / np.maximum(changes, 4.0), means), 0.0)
+
+
 def _diffusion_diagonal(circuit: Circuit, rates: Floats) -> Floats:
     """The sum of each species' squared jumps in unit time."""
     program = circuit._network.derived(for_averages)

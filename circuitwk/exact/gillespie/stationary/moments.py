@@ -183,6 +183,14 @@ def _result(
     fano_error = np.where(alike, edge * abs(fano), fano_error)
     # A scarce species that appeared n times may come in pairs once in n, and never be seen to.
     fano_error = np.maximum(fano_error, abs(fano) * (mean_error / moments.mean) ** 2)
+    unseen = np.zeros(len(fano))
+    species = len(circuit._initial)
+    unseen[:species] = budget.unseen_share(
+        circuit, moments.mean[:species], verdict.duration * replicas.count
+    )
+    unseen[spread == 0.0] = 0.0
+    mean_error = np.hypot(mean_error, unseen * moments.mean)
+    fano_error = np.hypot(fano_error, unseen * fano)
     return Stationary(
         _circuit=circuit,
         seed=seed,
