@@ -129,3 +129,10 @@ def test_an_iteration_that_sticks_is_not_called_converged(parse, iterating, monk
     monkeypatch.setattr(aggregation, "_WEAKEST_LINK", 0.0)
     found = cw.solve(parse(BINDING).set(f=1e7), tolerance=1e-3)
     assert not found.converged and "stalled" in found.warnings[0]
+
+
+def test_the_default_check_of_a_long_lived_protein_that_binds_fast(parse):
+    analysis = cw.analyze(parse(BINDING.replace("0.01", "0.001")).set(f=1e5))
+    exact = analysis.exact
+    assert exact.method == "cme" and exact.converged and analysis.comparison.agrees
+    assert abs(exact.fano["P"] - 1.4975124) <= exact.fano_error["P"] < 2e-3
