@@ -37,6 +37,7 @@ class Advice:
     """Whether the swing would be better spent if the regulator were averaged over a time."""
     fano_unseen: float
     """What the regulators' past does not reveal about the target, whatever the control."""
+    loop: "CutLoop"
 
 
 class CutLoop:
@@ -100,4 +101,5 @@ def advise(loop: CutLoop, mean: float, figures: dict[str, float], unseen: float)
         doubled if doubled.fano < np.inf else None,
         jittery,
         unseen / mean,
+        loop,
     )

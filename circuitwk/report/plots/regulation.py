@@ -21,6 +21,7 @@ def trade_off(target: str, found: Regulation) -> Panel | None:
     swings = np.union1d(widest * np.linspace(0, 1, _POINTS) ** 2, [swing, WIDEST_SWING])
     least = found.trade_off(swings)
     top = max(fano, found.fano_unregulated or 2 * fano)
+    least[least > 1.1 * top] = np.nan  # Without regulation it may rise for ever, into the legend.
 
     def draw(axes: Axes) -> None:
         sure, best = swings <= WIDEST_SWING, {"color": style.OPTIMUM}

@@ -62,8 +62,11 @@ def advice(found: Regulation, delayed: bool) -> str:
     elif not useless:
         sentences.append(f"Better timing would gain little: {least}.")
     if floor is not None and floor > (0.6 if tried.change else 0.3) * best:
-        limit = f"no linear regulator that reads only {listed(found.regulators, 3)} can leave less"
-        limit += f" than {significant(floor, 3)}"
+        limit = (
+            f"with the present signal from {listed(found.regulators, 3)}, no linear control of "
+            f"{'this rate' if len(found.reactions) == 1 else 'these rates'} can leave less than "
+            f"{significant(floor, 3)}"
+        )
         if tried.fano_unseen < 0.8 * floor:
             cause = "a shorter delay" if delayed else "a more direct hold on the target"
             sentences.append(f"To go much further it needs {cause}: {limit}.")

@@ -1,5 +1,7 @@
 """The few sentences that open a report. Each takes all its numbers from one method."""
 
+import math
+
 from circuitwk.exact.results import Stationary
 from circuitwk.linear.control.results import Diagnosis, Filter, Regulation
 from circuitwk.linear.results import LinearStudy, count_stable
@@ -68,7 +70,7 @@ def _with_target(study: LinearStudy, found: Filter, checked: bool) -> list[str]:
     if leading is None or leading.fano_wk is None:
         return [f"{noise}.", without_regulation(regulation), remedies]
     if regulation.regulators == (leading.mediator,):
-        remedies = _diagnosis(leading)
+        remedies = _diagnosis(leading) + _out_of_reach(leading, regulation)
     if regulation.fano_unregulated is None:
         return [
             f"{noise}.",
@@ -214,6 +216,20 @@ def _diagnosis(found: Filter) -> str:
                 "fluctuations differently."
             )
     return f"The feedback is {_remedies(found, diagnosis)}."
+
+
+def _out_of_reach(found: Filter, regulation: Regulation) -> str:
+    """A caution where the advised gain would swing the rate by more than its mean."""
+    diagnosis, tried = found.diagnosis, regulation._advice
+    if not (diagnosis and tried and diagnosis.kind in ("too_weak", "too_slow")):
+        return ""
+    factor = diagnosis.gain_factor or 0.0
+    if factor < 1 or (diagnosis.fano_rescaled or 0.0) >= _WORTHWHILE * (found.fano or 0.0):
+        return ""
+    swing = tried.loop.trial(factor)[1]
+    if not 1 < swing < math.inf:
+        return ""
+    return f" That gain would swing the rate by {percent(swing)}, so expect less from a real one."
 
 
 def _without_it(found: Filter) -> str:
