@@ -34,10 +34,9 @@ class Advice:
     doubled: Trial | None
     """None if twice the steepness is unstable."""
     jittery: bool
-    """Whether the swing would be better spent if the regulator were averaged over a time."""
+    """Whether one rate's swing would be better spent if its regulator were averaged over time."""
     fano_unseen: float
     """What the regulators' past does not reveal about the target, whatever the control."""
-    loop: "CutLoop"
 
 
 class CutLoop:
@@ -89,17 +88,17 @@ def advise(loop: CutLoop, mean: float, figures: dict[str, float], unseen: float)
             if not WORTHWHILE * fano <= trial.fano <= fano:
                 break
     jittery = False
-    if figures["fano_best"] < WORTHWHILE * fano:
+    if figures["fano_best"] < WORTHWHILE * fano and len(loop.gains) == 1:
         rates = np.abs(np.linalg.eigvals(loop.system.matrix))
+        # A lag also lowers the gain, so it must do better than a change of gain alone.
+        wanted = min(0.7 * fano + 0.3 * figures["fano_best"], change.fano if change else fano)
         for lag in np.geomspace(1 / rates.max(), 1 / rates.min(), _LAGS):
             lagged = loop.trial(1.0, lag)[1]
             variance, reached = loop.trial(swing / lagged, lag) if lagged < np.inf else (np.inf, 0)
-            saved = (fano - variance / mean) / (fano - figures["fano_best"])
-            jittery |= bool(saved > 0.3 and reached < 1.1 * swing)
+            jittery |= bool(variance / mean < wanted and abs(reached / swing - 1) < 0.2)
     return Advice(
         change if change and change.fano < WORTHWHILE * fano else None,
         doubled if doubled.fano < np.inf else None,
         jittery,
         unseen / mean,
-        loop,
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from circuitwk.kinetics.steady_state.fixed_point import FixedPoint
-from circuitwk.linear.control.advice import CutLoop, advise
+from circuitwk.linear.control.advice import CutLoop
 from circuitwk.linear.control.links import regulating_links
 from circuitwk.linear.control.lqg import ControlProblem, square_root
 from circuitwk.linear.control.observed import (
@@ -60,6 +60,7 @@ def regulation_of(
     """The result for these links, each with its regulator's mean."""
     reactions = circuit._network.undelayed
     positions = sorted({link.reaction for link in held})
+    numbers: dict[str, Any] = {k: float(v) for k, v in figures.items() if not isinstance(v, str)}
     return Regulation(
         regulators=tuple(dict.fromkeys(link.regulator for link in held)),
         reactions=tuple(reaction_name(reactions[position]) for position in positions),
@@ -68,12 +69,8 @@ def regulation_of(
         _circuit=circuit,
         _held=tuple(held.items()),
         **private,
-        **_numbers(figures),
+        **numbers,
     )
-
-
-def _numbers(figures: Figures) -> dict[str, Any]:
-    return {key: float(value) for key, value in figures.items() if not isinstance(value, str)}
 
 
 def _carries(network: Network, links: Sequence[Link], target: str, mediator: str | None) -> bool:
@@ -174,5 +171,4 @@ def _judge(
         figures[key] = above / mean if trusted else _INACCURATE
     if not thorough or isinstance(figures["fano_best"], str):
         return figures, {"_problem": problem}
-    advice = advise(loop, mean, _numbers(figures), problem.unseen)
-    return figures, {"_problem": problem, "_advice": advice}
+    return figures, {"_problem": problem, "_loop": loop}

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from circuitwk.linalg.resolvent import as_points
 from circuitwk.linear.control import curves
-from circuitwk.linear.control.advice import Advice
+from circuitwk.linear.control.advice import Advice, CutLoop, advise
 from circuitwk.linear.control.curves import FrequencyCurves, TimeCurves, Traces
 from circuitwk.linear.control.lqg import ControlProblem
 from circuitwk.linear.control.reduction import ReducedSystem
@@ -244,9 +245,18 @@ class Regulation(Frozen):
     _held: tuple[tuple[Link, float], ...] = field(default=(), repr=False)
     """Each link, with the count at which cutting it holds its regulator."""
     _problem: ControlProblem | None = field(default=None, repr=False)
-    _advice: Advice | None = field(default=None, repr=False)
+    _loop: CutLoop | None = field(default=None, repr=False)
+    """None in a study that is not thorough, which gives no advice."""
     _filter: Filter | None = field(default=None, repr=False)
     """That of the one regulator, where it acts through a promoter that became the mediator."""
+
+    @cached_property
+    def _advice(self) -> Advice | None:
+        if self._loop is None or self._problem is None or self.mean is None:
+            return None
+        figures = {key: value for key, value in vars(self).items() if isinstance(value, float)}
+        with np.errstate(all="ignore"):
+            return advise(self._loop, self.mean, figures, self._problem.unseen)
 
     @cached_property
     def unregulated(self) -> Circuit:

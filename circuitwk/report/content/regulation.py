@@ -36,7 +36,8 @@ def regulation(analysis: Analysis) -> Section | None:
         ("Floor, with any swing", significant(found.fano_floor)),
         (f"Swing (CV given to the {rates})", percent(found.swing) if found.swing else UNDEFINED),
     ]
-    if found._advice and (trial := found._advice.change or found._advice.doubled) and trial.factor:
+    tried = None if analysis.filter and analysis.filter.applies else found._advice
+    if tried and (trial := tried.change or tried.doubled) and trial.factor:
         steeper = f"Fano factor with a response {multiple(trial.factor)} as steep"
         rows.insert(2, (steeper, significant(trial.fano)))
     regulators = listed(found.regulators)

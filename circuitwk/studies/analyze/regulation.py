@@ -84,7 +84,7 @@ def multiple(factor: float) -> str:
 def _steepness(change: Trial) -> str:
     fano = significant(change.fano, 3)
     if change.factor == 0:
-        return "The noise is least with no regulation at all."
+        return "Make it weaker, or remove it."
     gives = f"a response {multiple(change.factor)} as steep would give {fano}"
     if change.factor < 1:
         return f"Make it weaker: {gives}."

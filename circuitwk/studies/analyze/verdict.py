@@ -66,11 +66,13 @@ def _with_target(study: LinearStudy, found: Filter, checked: bool) -> list[str]:
             return [f"{noise}.", _distance(found, None), _diagnosis(found)]
         return [f"{noise}.", lack_of_regulation(study)]
     leading = found if found.applies else regulation._filter
-    remedies = advice(regulation, bool(study.circuit._network.delays))
+    delayed = bool(study.circuit._network.delays)
     if leading is None or leading.fano_wk is None:
-        return [f"{noise}.", without_regulation(regulation), remedies]
+        return [f"{noise}.", without_regulation(regulation), advice(regulation, delayed)]
     if regulation.regulators == (leading.mediator,):
         remedies = _diagnosis(leading) + _out_of_reach(leading, regulation)
+    else:
+        remedies = advice(regulation, delayed)
     if regulation.fano_unregulated is None:
         return [
             f"{noise}.",
@@ -220,13 +222,13 @@ def _diagnosis(found: Filter) -> str:
 
 def _out_of_reach(found: Filter, regulation: Regulation) -> str:
     """A caution where the advised gain would swing the rate by more than its mean."""
-    diagnosis, tried = found.diagnosis, regulation._advice
-    if not (diagnosis and tried and diagnosis.kind in ("too_weak", "too_slow")):
+    diagnosis, loop = found.diagnosis, regulation._loop
+    if not (diagnosis and loop and diagnosis.kind in ("too_weak", "too_slow")):
         return ""
     factor = diagnosis.gain_factor or 0.0
     if factor < 1 or (diagnosis.fano_rescaled or 0.0) >= _WORTHWHILE * (found.fano or 0.0):
         return ""
-    swing = tried.loop.trial(factor)[1]
+    swing = loop.trial(factor)[1]
     if not 1 < swing < math.inf:
         return ""
     return f" That gain would swing the rate by {percent(swing)}, so expect less from a real one."
