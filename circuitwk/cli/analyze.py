@@ -63,4 +63,6 @@ def _answered(analysis: "cw.Analysis", exact: str) -> bool:
     if analysis.exact is not None:
         return True
     oscillates = analysis.obstacle is not None and analysis.obstacle.kind == "oscillates"
-    return exact in ("auto", "none") and (analysis.steady_state is not None or oscillates)
+    return exact in ("auto", "none") and (
+        (analysis.steady_state or analysis.cycle) is not None or oscillates
+    )

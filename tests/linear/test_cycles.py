@@ -155,3 +155,10 @@ def test_a_sweep_of_the_length(circuit_of):
     circuit = circuit_of("species x; target x; param T = 1; -> x @ 6; cycle c: length T")
     table = cw.sweep(circuit, {"T": [1, 4]}, workers=1)
     assert [row.linear.fano["x"] for row in table.rows] == pytest.approx([1 + 6 / 18, 1 + 24 / 18])
+
+
+def test_the_command_answers(command):
+    done = command("analyze", "dividing", "--target", "m", "--exact", "none", "--json")
+    assert (done.status, done.json["steady_state"], done.json["filter"]) == (0, None, None)
+    assert len(done.json["cycle"]["sd"]["p"]) == len(done.json["cycle"]["phase"])
+    assert "partition at division" in done.json["verdict"]
