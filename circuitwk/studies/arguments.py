@@ -101,7 +101,9 @@ def output_times(
 
 def _time(circuit: Circuit, given: Any) -> float:
     time = read_time(circuit, given.strip()) if isinstance(given, str) and given.strip() else given
-    if isinstance(time, bool) or not (isinstance(time, numbers.Real) and 0 <= time < math.inf):
+    if isinstance(time, bool) or not (
+        isinstance(time, numbers.Real) and 0 <= float(time) < math.inf
+    ):
         raise InputError(f"'times' cannot hold {given!r}.", remedy=_LIST_TIMES)
     return float(time)
 

@@ -189,3 +189,9 @@ def test_stl1(outside):
     assert found.gradient @ list(shift.values()) == pytest.approx((above - below) / 2, rel=1e-4)
     declared = likelihood(circuit, table[column], table["time"]).evaluate(circuit)
     assert np.isneginf(declared.log_probability).sum() == 735
+
+
+def test_a_wide_band_is_refused_before_it_is_solved():
+    circuit = parse("species m; -> m @ 5 after 1, steps 2; m -> @ m; observe x = m")
+    with pytest.raises(cw.LimitError, match="linked too widely"):
+        likelihood(circuit, [100], [3]).evaluate(circuit)

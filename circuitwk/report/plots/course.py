@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from circuitwk.exact.results import Marginal, TimeCourse
+from circuitwk.model.expression import species_in
 from circuitwk.report.content import describe
 from circuitwk.report.content.exact import roles_first
 from circuitwk.report.plots import style
@@ -36,7 +37,10 @@ def plot(course: TimeCourse) -> style.Picture:
         lead += f" These are {_MOST_PANELS} of {len(names):,} quantities."
     panels = [_panel(course, name, name == names[0]) for name in names[:_MOST_PANELS]]
     varying = [name for name in names if name in course.distributions and course.sd[name].any()]
-    varying.sort(key=lambda name: name != course.circuit.target and course.sd[name].max() <= 1)
+    # The mean of a count that is 0 or 1 is already its whole distribution.
+    varying = [
+        n for n in varying if max(d.count[-1] for d in course.distributions[n]) > 1
+    ] or varying
     return sheet(course, lead, panels + [_spread(course, n) for n in varying[:_MOST_DISTRIBUTIONS]])
 
 
@@ -44,9 +48,11 @@ def _spread(course: TimeCourse, name: str) -> Panel:
     """The distributions of one species: a curve for each of a few times, or else a heat map."""
     edges, heights = _binned(course.distributions[name])
     time, amount = course.time, f"{style.plain(name)} (molecules)"
-    # A start at one count would dwarf all that follows.
+    # The times at which nearly all cells have one count would dwarf the rest.
     peaks = heights.max(axis=1)
-    top = min(peaks.max(), 2.5 * float(np.median(peaks)))
+    top = min(
+        peaks.max(), 2.5 * float(np.quantile(peaks, 0.5 if len(time) <= len(style.SERIES) else 0.2))
+    )
 
     def draw(axes: Axes) -> None:
         if len(time) <= len(style.SERIES):
@@ -113,7 +119,10 @@ def _panel(course: TimeCourse, name: str, with_legend: bool) -> Panel:
         if is_species and course.runs == 1:
             style.whole_numbers(axes.yaxis)
         axes.set_xlabel(style.time_label(circuit))
-        axes.set_ylabel("Molecules" if is_species else "Value, with counts in molecules")
+        amount = (
+            "Value, with counts in molecules" if species_in(network.quantity(name)) else "Value"
+        )
+        axes.set_ylabel("Molecules" if is_species else amount)
 
     network = circuit._network
     about = network.species[network.index[name]].description if is_species else ""

@@ -25,12 +25,15 @@ from circuitwk.support.errors import LimitError, NoAnswerError
 from circuitwk.support.frozen import Floats, Integers
 
 MOST_BAND_ENTRIES = 30_000_000
+_MOST_MULTIPLICATIONS = 6e9
 NEGLIGIBLE = 1e-10
 """The probability that may meet an impossible rate."""
 
 
-def check_band(generator: Generator, copies: int = 1) -> None:
-    if copies * generator.band_entries > MOST_BAND_ENTRIES:
+def check_band(generator: Generator, eliminations: int = 1) -> None:
+    """Refuse what would take more than seconds, since a fit solves hundreds of times."""
+    too_slow = eliminations * generator.elimination_work > _MOST_MULTIPLICATIONS
+    if too_slow or generator.band_entries > MOST_BAND_ENTRIES:
         raise LimitError(
             f"The master equation's {generator.size:,} states are linked too widely for a fit.",
             remedy="Use the linear noise approximation, or a circuit with fewer species.",

@@ -34,6 +34,7 @@ _DEFECT, _ITERATION = 1e-2, 1e-5
 
 The defect is that within the step. At its end the method has nearly twice the order.
 """
+_USUAL_ELIMINATIONS = 200
 _HOPELESS_LOSS = 1e-3
 _SAME_INSTANT = 1 + 1e-15
 
@@ -81,7 +82,7 @@ class Snapshots:
             chain = make_chain(without_clock(circuit), events.values)
             if (projection := project(circuit, chain, events, seeds, box(highest), most)) is None:
                 raise too_large("more states for these counts", most)
-            check_band(projection.generator, 4)
+            check_band(projection.generator, _USUAL_ELIMINATIONS)
             probability, states = totals(origin[occupied], probability[occupied]), projection.states
             probability = np.pad(probability, (0, len(states) - len(seeds)))
             self.stages.append(Stage(projection, events.values, origin, probability.copy()))

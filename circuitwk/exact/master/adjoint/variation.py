@@ -7,6 +7,7 @@ sources then need no rules of their own, and the result is good to about ten dig
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,8 @@ class Variation:
         times: Floats | float = np.nan,
     ) -> Floats:
         """An expression's derivatives, by parameter, by row of the counts, and by time."""
-        found = evaluate(expr, {**values, **self.moved}, counts, times)
+        every: dict[str, Any] = {**values, **self.moved}
+        found = evaluate(expr, every, counts, times)
         if np.ndim(found) < 3:
             return np.zeros((len(self.widths), 1, 1))
         return (found[::2] - found[1::2]) / self.widths[:, None, None]

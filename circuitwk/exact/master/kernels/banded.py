@@ -116,7 +116,7 @@ def factorise(
             for i in range(lower):
                 rows[k, upper + one + i] *= inverse
             share = lost[k] * inverse
-            for gap in range(one, min(upper, size - one - k) + one):
+            for gap in range(one, np.minimum(upper + one, size - k)):
                 rate = rows[k + gap, upper - gap]
                 if rate != 0.0:
                     lost[k + gap] += rate * share
@@ -144,14 +144,14 @@ def substitute(band: NDArray, upper: int, right: NDArray, work: NDArray, transpo
                 for i in range(lower):
                     work[upper + k + one + i] += rows[k, upper + one + i] * value
         for back in range(size):
-            k = size - one - back
-            value = work[upper + k]
+            j = size - one - back
+            value = work[upper + j]
             if transposed:
                 for i in range(lower):
-                    value += rows[k, upper + one + i] * work[upper + k + one + i]
-                work[upper + k] = value
+                    value += rows[j, upper + one + i] * work[upper + j + one + i]
+                work[upper + j] = value
             else:
-                value *= rows[k, upper]
+                value *= rows[j, upper]
                 for i in range(upper):
-                    work[k + i] += rows[k, i] * value
-            right[k, lane] = value
+                    work[j + i] += rows[j, i] * value
+            right[j, lane] = value

@@ -127,7 +127,7 @@ class Course:
 
     @property
     def _roomy(self) -> bool:
-        wide = np.count_nonzero(np.ptp(self.states[:, :-1], axis=0) > 1)
+        wide = int(np.count_nonzero(np.ptp(self.states[:, :-1], axis=0) > 1))
         return len(self.states) < _FEW_STATES and wide <= 2
 
     def _smooth_until(self, until: float) -> float:

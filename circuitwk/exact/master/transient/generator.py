@@ -35,8 +35,8 @@ class Generator:
         origins = space.sources[edges]
         inner = ~space.real[origins]
         if inner.any():
-            keys = (origins, states.sum(axis=1)[origins] * inner, states[origins, -1])
-            edges = edges[np.lexsort(keys)]
+            ranks = (origins, states.sum(axis=1)[origins] * inner, states[origins, -1])
+            edges = edges[np.lexsort(ranks)]
         self._real_edges = len(edges) - np.count_nonzero(inner)
         self.has_bursts = not space.real.all()
         sources, ends = self.place[space.sources[edges]], self.place[targets[edges]]

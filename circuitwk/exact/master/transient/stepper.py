@@ -207,7 +207,7 @@ class Stepper:
             steps += 1
         after = np.maximum(solver.y[generator.real], 0)
         error, work = steps * (each + relative), steps * _explicit_work(projection)
-        outputs = np.tile(after, (np.count_nonzero(stops <= end), 1))
+        outputs = np.tile(after, (len(stops[stops <= end]), 1))
         ahead = fastest / 3 * _explicit_work(projection)
         return Step(end, outputs, after, escaped, error, share, work, ahead)
 
