@@ -8,6 +8,7 @@ a step that is more than reversible binding, and a feed-forward path needs one t
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import NamedTuple
 
 import networkx as nx
@@ -145,10 +146,14 @@ class _Wiring:
     def on_loops(self) -> list[_Candidate]:
         parts = nx.strongly_connected_components(self._graph)
         part_of = {node: number for number, part in enumerate(parts) for node in part}
+        driven = {
+            part_of[e.end] for e in self._edges if e.kind and part_of[e.start] == part_of[e.end]
+        }
         return [
             self._candidate(edge, 0)
             for edge in self._inhibitions()
             if part_of[edge.start] == part_of[edge.end]
+            and part_of[edge.end] in driven
             and any(
                 end == edge.start and sign < 0 and kind
                 for end, sign, kind in _routes(self._out, edge, stop=edge.start)
@@ -163,19 +168,37 @@ class _Wiring:
         for edge in self._inhibitions():
             if frozenset(edge[:2]) in only_ways and pairs[frozenset(edge[:2])] == 1:
                 continue
-            onward = _routes(self._out, edge, stop=edge.start)
-            effects = {sign for end, sign, _ in onward if end == self._target}
-            backward = _routes(self._in, edge._replace(end=edge.start, sign=1, kind=0), stop=-1)
-            sources = {(end, sign) for end, sign, kind in backward if kind == _CATALYTIC}
-            sources |= {(edge.start, 1)} if edge.kind else set()
-            arrival = _Edge(self._target, self._target, 1, -1, self._target, 0)
-            bypasses = {route[:2] for route in _routes(self._in, arrival, edge.start, edge)}
-            found += [
-                self._candidate(edge, effect)
-                for effect in effects
-                if any((source, -sign * effect) in bypasses for source, sign in sources)
-            ]
+            effects: set[int] = set()
+            for end, sign, _ in _routes(self._out, edge, stop=edge.start):
+                if end == self._target:
+                    effects.add(sign)
+                    if len(effects) == 2:
+                        break
+            opposed = self._opposed(edge, effects)
+            found += [self._candidate(edge, effect) for effect in effects if effect in opposed]
         return found
+
+    def _opposed(self, edge: _Edge, effects: set[int]) -> set[int]:
+        """Those effects of a link that a source also opposes by a bypass.
+
+        The two searches take turns, since in a dense network they meet long before either ends.
+        """
+        backward = _routes(self._in, edge._replace(end=edge.start, sign=1, kind=0), stop=-1)
+        arrival = _Edge(self._target, self._target, 1, -1, self._target, 0)
+        around = _routes(self._in, arrival, edge.start, edge)
+        sources = {(edge.start, 1)} if edge.kind else set()
+        bypasses: set[tuple[int, int]] = set()
+        opposed: set[int] = set()
+        for source, bypass in zip_longest(backward, around):
+            if opposed == effects:
+                break
+            if source and source[2] == _CATALYTIC:
+                sources.add(source[:2])
+                opposed |= {e for e in effects if (source[0], -source[1] * e) in bypasses}
+            if bypass:
+                bypasses.add(bypass[:2])
+                opposed |= {e for e in effects if (bypass[0], -bypass[1] * e) in sources}
+        return opposed
 
 
 def _routes(
@@ -185,16 +208,17 @@ def _routes(
 
     The nodes and channels that a route has used are the bits of one number.
     """
-    arrivals: Counter[tuple[int, int, int]] = Counter()
+    arrivals: dict[tuple[int, int, int], int] = defaultdict(int)
+    shut = avoided and (avoided.start, avoided.channel)
     queue = deque([((first.end, first.sign, first.kind), 1 << first.end | 1 << first.channel)])
     while queue:
         route, used = queue.popleft()
         yield route
-        for edge in edges[route[0]] if route[0] != stop else ():
-            if avoided and (edge.end, edge.channel) == (avoided.start, avoided.channel):
-                continue
-            longer = edge.end, route[1] * edge.sign, max(route[2], edge.kind)
-            marks = 1 << edge.end | 1 << edge.channel
-            if arrivals[longer] < _ROUTES and not used & marks:
-                arrivals[longer] += 1
-                queue.append((longer, used | marks))
+        here, sign, kind = route
+        for _, end, turn, _, channel, step in edges[here] if here != stop else ():
+            longer = end, sign * turn, kind if kind > step else step
+            if arrivals[longer] < _ROUTES and (end, channel) != shut:
+                marks = 1 << end | 1 << channel
+                if not used & marks:
+                    arrivals[longer] += 1
+                    queue.append((longer, used | marks))
