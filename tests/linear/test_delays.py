@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.integrate import quad
+from scipy.integrate import quad, trapezoid
 from scipy.special import lambertw
 
 from circuitwk import linear
@@ -126,10 +126,35 @@ def test_a_delay_is_among_the_sensitivities_however_it_is_written(circuit_of, st
 def test_a_delay_can_calm_a_loop_that_one_step_would_not(study_of):
     """Self-activation that comes half a period late acts as damping."""
     text = (
-        "species x = 101, y = 100; -> x @ 100*(x/100)^1.1; x -> @ x*y/100; -> y @ x*y/100;"
+        "species x = 120, y = 100; -> x @ 100*(x/100)^1.1; x -> @ x*y/100; -> y @ x*y/100;"
         "y -> @ 1.09*y; -> y @ 0.09*y after 3.1"
     )
-    assert study_of(text + ", steps 1").linear is None
     found = study_of(text)
     assert found.stable
     assert found.linear.mean == pytest.approx({"x": 100, "y": 100})
+    assert "if the delay were one step" in found.warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_variances_are_the_integrals_of_the_exact_spectra(circuit_of, seed):
+    """Three delays, one of them within a conserved total and one with bursts."""
+    circuit = circuit_of(
+        "species free = 30, busy, x, y; let sum = x + 2*y; param a = 1, b = 1, c = 1, k = 1;"
+        "free -> busy @ k*free*repress(y, 40, 1) after a; busy -> free @ busy;"
+        "busy -> busy + geometric(2) x @ 3*busy after b; x -> y @ x after c; y -> @ 2*y"
+    )
+    values = np.exp(np.random.default_rng(seed).uniform(-1.5, 1, 4))
+    noise = linear.study(circuit.set(dict(zip("abck", values, strict=True))), thorough=False).linear
+    omega = np.linspace(0, 120, 2401)
+    for name in ("free", "sum"):
+        power = noise.spectrum(name, omega)
+        tail = np.mean((power * omega**2)[-600:]) / omega[-1]
+        total = (trapezoid(power, omega) + tail) / np.pi
+        assert total == pytest.approx(noise.of(name).variance, rel=1e-3)
+
+
+def test_the_picture_of_an_oscillation_follows_the_true_delay(circuit_of):
+    """One step in place of this delay would let the swings die out."""
+    time, counts = linear.orbit(circuit_of(HES1).set(T=25), 130.0)
+    assert not counts[time < 24, :2].any()
+    assert np.ptp(counts[time > 500, 1]) > 100
