@@ -50,7 +50,8 @@ def test_a_steeper_or_gentler_response_gives_what_was_promised(name, n, word):
     )
     before = analysed(f"param n = {n}; {text}")
     assert word in before.verdict
-    pattern = r"(?:response|:) ((?:a )?[\w.,]+)(?: times)? (?:as steep|the gain [\w ]+) would give (\S*\d)"
+    pattern = r"(?:response|:) ((?:a )?[\w.,]+)(?: times)? "
+    pattern += r"(?:as steep|the gain [\w ]+) would give (\S*\d)"
     factor, promised = re.search(pattern, before.verdict).groups()
     factor = MULTIPLES.get(factor) or float(factor)
     after = cw.analyze(before.circuit.set(n=n * factor), exact="none").regulation

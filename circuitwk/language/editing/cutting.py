@@ -57,8 +57,8 @@ def cut_text(circuit: Circuit, template: Template, held: Mapping[Link, float]) -
     }
     for position, reaction in enumerate(reactions):
         label = f"{reaction.label}: " if reaction.label else ""
-        rate = format_expression(_as_mass_action(reaction.rate, reaction))
-        lines.append(f"{label}{format_equation(reaction)} @ {rate}{waits.get(position, '')}")
+        law = format_expression(_as_mass_action(reaction.rate, reaction))
+        lines.append(f"{label}{format_equation(reaction)} @ {law}{waits.get(position, '')}")
     lines += _noise_terms(network, template)
     lines += _other_statements(circuit)
     return "\n".join(lines) + "\n"

@@ -77,18 +77,18 @@ class Traces(Frozen):
 
 
 @np.errstate(all="ignore")
-def in_frequency(pair: ReducedSystem, omega: Floats) -> FrequencyCurves:
+def in_frequency(system: ReducedSystem, omega: Floats) -> FrequencyCurves:
     """s = -n_r / (G_rr + iω), n = n_p / G_pr, and the target is s - H (s + n)."""
-    response, noises = pair.effective(omega)
+    response, noises = system.effective(omega)
     target, mediator = (-1j * omega - response[:, k, k] for k in (0, 1))
     feedback, sensing = response[:, 0, 1], response[:, 1, 0]
     determinant = target * mediator - feedback * sensing
     gains = np.stack([mediator, feedback], axis=1) / determinant[:, None]
     h_opt = None
-    if pair.estimator is not None:
-        estimate = Resolvent(pair.estimator.matrix, pair.scale[:-1])
-        first = np.eye(1, len(pair.matrix) - 1)
-        h_opt = estimate.rows(first, omega)[:, 0] @ pair.estimator.gain[:, 0] * sensing
+    if system.estimator is not None:
+        estimate = Resolvent(system.estimator.matrix, system.scale[:-1])
+        first = np.eye(1, len(system.matrix) - 1)
+        h_opt = estimate.rows(first, omega)[:, 0] @ system.estimator.gain[:, 0] * sensing
     return FrequencyCurves(
         omega=omega,
         response=response,
@@ -103,37 +103,39 @@ def in_frequency(pair: ReducedSystem, omega: Floats) -> FrequencyCurves:
 
 
 def _after_sensing(
-    pair: ReducedSystem, matrix: Floats, scale: Floats, entry: Floats, time: Floats
+    system: ReducedSystem, matrix: Floats, scale: Floats, entry: Floats, time: Floats
 ) -> Floats:
     """The first variable of a system whose input is the impulse response of G_pr."""
-    size, inner = len(matrix), pair.matrix[1:-1, 1:-1]
+    size, inner = len(matrix), system.matrix[1:-1, 1:-1]
     joined = scipy.linalg.block_diag(matrix, inner) if len(inner) else matrix.copy()
-    joined[:size, size:] = np.outer(entry, pair.matrix[-1, 1:-1])
-    start = np.concatenate([entry * pair.matrix[-1, 0], pair.matrix[1:-1, 0]])
-    scales = np.concatenate([scale, pair.scale[1:-1]])
+    joined[:size, size:] = np.outer(entry, system.matrix[-1, 1:-1])
+    start = np.concatenate([entry * system.matrix[-1, 0], system.matrix[1:-1, 0]])
+    scales = np.concatenate([scale, system.scale[1:-1]])
     return propagate(joined, scales, np.eye(1, len(joined))[0], start, time)
 
 
-def in_time(pair: ReducedSystem, time: Floats) -> TimeCurves:
+def in_time(system: ReducedSystem, time: Floats) -> TimeCurves:
     """H is G_pr followed by minus the closed loop's response of r to a push on p."""
-    push = -np.eye(1, len(pair.matrix), len(pair.matrix) - 1)[0]
-    best = pair.estimator
+    push = -np.eye(1, len(system.matrix), len(system.matrix) - 1)[0]
+    best = system.estimator
     return TimeCurves(
         time,
-        _after_sensing(pair, pair.matrix, pair.scale, push, time),
-        _after_sensing(pair, best.matrix, pair.scale[:-1], best.gain[:, 0], time) if best else None,
+        _after_sensing(system, system.matrix, system.scale, push, time),
+        _after_sensing(system, best.matrix, system.scale[:-1], best.gain[:, 0], time)
+        if best
+        else None,
     )
 
 
-def default_times(pair: ReducedSystem) -> Floats:
+def default_times(system: ReducedSystem) -> Floats:
     """Up to where both filters have fallen below a hundredth of their peaks."""
-    modes = pair.closed_loop.eigenvalues
+    modes = system.closed_loop.eigenvalues
     end = 8 / np.abs(modes.real).min()
-    if pair.estimator is not None:
-        slowest = np.abs(pair.estimator.lyapunov.eigenvalues.real).min()
+    if system.estimator is not None:
+        slowest = np.abs(system.estimator.lyapunov.eigenvalues.real).min()
         end = max(end, min(8 / slowest, 100 * end))
     for _ in range(6):
-        curves = in_time(pair, np.linspace(0, end, _TIMES))
+        curves = in_time(system, np.linspace(0, end, _TIMES))
         sizes = [np.nan_to_num(np.abs(h)) for h in (curves.h, curves.h_opt) if h is not None]
         last = max(np.flatnonzero(size > 0.01 * size.max()).max(initial=0) for size in sizes)
         end *= 1.2 * (last + 2) / _TIMES
@@ -142,22 +144,24 @@ def default_times(pair: ReducedSystem) -> Floats:
     return np.linspace(0, end, _TIMES)
 
 
-def sample_traces(pair: ReducedSystem, seed: int, duration: float | None, points: int) -> Traces:
+def sample_traces(system: ReducedSystem, seed: int, duration: float | None, points: int) -> Traces:
     """Drive the open and the closed loop with the same noise, by exact Gaussian steps."""
-    size = len(pair.matrix)
+    size = len(system.matrix)
     if duration is None:
-        duration = 10 * float(default_times(pair)[-1])
+        duration = 10 * float(default_times(system)[-1])
     if not (0 < duration < np.inf and 2 <= points <= MOST_POINTS and seed >= 0):
         raise InputError(
             f"A trace needs a duration above 0, 2 to {MOST_POINTS:,} points and a seed from 0 up."
         )
     twice = np.concatenate([np.arange(size), np.arange(size - 1)])
-    scale = pair.scale[twice]
-    matrix = scipy.linalg.block_diag(pair.matrix, pair.matrix[:-1, :-1]) * (scale / scale[:, None])
-    noise = pair.noise[np.ix_(twice, twice)] / np.outer(scale, scale)
-    system = Lyapunov(matrix, np.ones(len(scale)))
-    covariance = system.covariance(noise)
-    if not system.residual < TRUSTED_RESIDUAL:
+    scale = system.scale[twice]
+    matrix = scipy.linalg.block_diag(system.matrix, system.matrix[:-1, :-1]) * (
+        scale / scale[:, None]
+    )
+    noise = system.noise[np.ix_(twice, twice)] / np.outer(scale, scale)
+    both = Lyapunov(matrix, np.ones(len(scale)))
+    covariance = both.covariance(noise)
+    if not both.residual < TRUSTED_RESIDUAL:
         raise NoAnswerError("No accurate trace can be drawn: the rates span too many decades.")
     time = np.linspace(0, duration, points)
     advance = scipy.linalg.expm(matrix * time[1])

@@ -87,45 +87,47 @@ class _Loop:
         return _Loop(rows, self._noise, np.delete(self._scale, carriers))
 
 
-def _loop_of(pair: ReducedSystem) -> tuple[_Loop, Integers]:
+def _loop_of(system: ReducedSystem) -> tuple[_Loop, Integers]:
     """The loop whose factor multiplies the effective G_rp, and the variables that carry it.
 
     Species on the way back from the mediator may have other inputs, so the extra feedback goes
     through a noiseless copy of them that only the mediator drives.
     """
-    size, without_target = len(pair.matrix), pair.matrix[1:, 1:]
+    size, without_target = len(system.matrix), system.matrix[1:, 1:]
     driven = {k + 1 for k in reached(without_target.T, size - 2)}
     driving = {k + 1 for k in reached(without_target, size - 2)}
-    way_back = sorted((driven & reached(pair.matrix[:-1, :-1], 0)) - {0, size - 1})
-    way_there = driving & reached(pair.matrix.T, 0)
-    matrix = scipy.linalg.block_diag(pair.matrix, among(pair.matrix, np.array(way_back, dtype=int)))
-    matrix[size:, size - 1] = pair.matrix[way_back, -1]
+    way_back = sorted((driven & reached(system.matrix[:-1, :-1], 0)) - {0, size - 1})
+    way_there = driving & reached(system.matrix.T, 0)
+    matrix = scipy.linalg.block_diag(
+        system.matrix, among(system.matrix, np.array(way_back, dtype=int))
+    )
+    matrix[size:, size - 1] = system.matrix[way_back, -1]
     feedback = np.zeros(len(matrix))
-    feedback[size - 1 :] = pair.matrix[0, [size - 1, *way_back]]
+    feedback[size - 1 :] = system.matrix[0, [size - 1, *way_back]]
     rows = np.hstack([np.vstack([matrix, feedback]), np.eye(len(matrix) + 1, size)])
-    loop = _Loop(rows, pair.noise, np.concatenate([pair.scale, pair.scale[way_back]]))
+    loop = _Loop(rows, system.noise, np.concatenate([system.scale, system.scale[way_back]]))
     return loop, np.array(sorted({*way_there, *way_back, *range(size - 1, len(matrix))}))
 
 
 def diagnose(
-    pair: ReducedSystem, mean: float, figures: Mapping[str, float], positive_loop: bool
+    system: ReducedSystem, mean: float, figures: Mapping[str, float], positive_loop: bool
 ) -> Diagnosis:
     """`figures` has those of the filter's that are defined.
 
     The signs of the gains mislead where the two species bind, so feedback counts as positive only
     if the graph has such a loop and the noise is above that of the open loop.
     """
-    assert pair.estimator is not None
-    achieved, optimum = pair.covariance[0, 0], pair.estimator.variance
-    if not (pair.senses and pair.feeds_back):
+    assert system.estimator is not None
+    achieved, optimum = system.covariance[0, 0], system.estimator.variance
+    if not (system.senses and system.feeds_back):
         return Diagnosis("no_feedback")
     gain, gain_opt = figures.get("gain", 0.0), figures.get("gain_opt", 0.0)
     amplified = figures["fano"] > figures.get("fano_open_loop", 0.0)
-    if positive_loop and amplified and gain * pair.static[0][1, 0] > 0:
+    if positive_loop and amplified and gain * system.static[0][1, 0] > 0:
         return Diagnosis("positive")
     ratio = gain / gain_opt if gain and gain_opt else 1.0
-    if len(pair.matrix) <= _LARGEST_TO_RESCALE:
-        loop, carriers = _loop_of(pair)
+    if len(system.matrix) <= _LARGEST_TO_RESCALE:
+        loop, carriers = _loop_of(system)
         if loop.variance(0.0) < math.inf:
             guess = -math.log(ratio) if 1e-9 < ratio < 1e9 else 0.0
             return _by_trial(loop, loop.without_delay(carriers), guess, optimum, mean)

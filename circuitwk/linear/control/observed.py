@@ -43,7 +43,7 @@ class ObservedSystem:
         if np.count_nonzero(chosen) > len(chosen) or (chosen.sum(axis=1) != 1).any():
             forward = np.eye(len(matrix))
             forward[last + first] = chosen
-            backward = np.linalg.inv(forward)
+            backward = np.linalg.inv(forward).astype(float)
             backward[np.abs(backward) < 1e-14 * full.scale[:, None] / full.scale] = 0.0
             matrix, change = product(product(forward, matrix), backward), (forward, backward)
             noise, covariance = (forward @ part @ forward.T for part in (noise, covariance))

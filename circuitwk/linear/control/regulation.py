@@ -32,12 +32,12 @@ _INACCURATE = "The rates span too many decades for every figure to be computed a
 
 
 def describe_control(
-    circuit: Circuit, point: FixedPoint, full: Fluctuations, wires: SignedGraph, thorough: bool
+    circuit: Circuit, point: FixedPoint, full: Fluctuations, signed: SignedGraph, thorough: bool
 ) -> tuple[Filter, Regulation | None]:
     """The filter of the mediator, and the regulation of the target if it has any."""
     target, network = circuit.target, circuit._network
     assert target is not None
-    found = describe_filter(point, full, wires, (target, circuit.mediator), thorough)
+    found = describe_filter(point, full, signed, (target, circuit.mediator), thorough)
     links = regulating_links(circuit, point.rate_derivatives, full.gradient(target), full)
     if not links:
         return replace(found, applies=False), None
@@ -48,7 +48,7 @@ def describe_control(
         lambda: tuple(_carries(network, links, target, n) for n in (regulator, found.mediator)),
     )
     if thorough and direct and not applies and circuit.mediator is None:
-        private["_filter"] = describe_filter(point, full, wires, (target, regulator), True)
+        private["_filter"] = describe_filter(point, full, signed, (target, regulator), True)
     held = {link: float(point.counts[network.index[link.regulator]]) for link in links}
     regulation = regulation_of(circuit, held, full.mean(target), figures, **private)
     return found if applies else replace(found, applies=False), regulation
@@ -132,12 +132,12 @@ def _judge(
     if missing := without_fano(full, target):
         return dict.fromkeys(_FIGURES, missing), {}
     mean, achieved = full.mean(target), full.variance(target)
-    figures: Figures = dict.fromkeys(_FIGURES, achieved / mean) | {"swing": 0.0}
+    figures: Figures = {**dict.fromkeys(_FIGURES, achieved / mean), "swing": 0.0}
     links = [k for k in links if point.rates[k.reaction] > 0 and full.variance(k.regulator) > 0]
     if not (links and achieved > 0):
         return figures, {}
     regulators = tuple(dict.fromkeys(link.regulator for link in links))
-    same = found._pair if regulators == (found.mediator,) else None
+    same = found._system if regulators == (found.mediator,) else None
     system = same or ObservedSystem.observing(full, target, regulators)
     loop = cut_loop(point, full, links, system)
     effort = ((loop.gains @ system.covariance) * loop.gains).sum()

@@ -119,12 +119,12 @@ class Filter(Frozen):
     weakest_links: tuple[Share, ...] = ()
     candidates: tuple[Candidate, ...] = ()
     candidates_left_out: int = 0
-    _pair: ReducedSystem | None = None
+    _system: ReducedSystem | None = None
 
     @property
     def has_curves(self) -> bool:
         """Whether the curves and traces exist: the mediator must sense the target."""
-        return self._pair is not None
+        return self._system is not None
 
     def frequencies(self) -> Floats:
         """Angular frequencies that span the filter's time scales, for a logarithmic axis.
@@ -197,10 +197,10 @@ class Filter(Frozen):
         return curves.sample_traces(self._reduced(), seed, duration, points)
 
     def _reduced(self) -> ReducedSystem:
-        if self._pair is None:
+        if self._system is None:
             deaf = f"{self.mediator} does not respond to {self.target}."
             raise NoAnswerError(f"There is no filter to draw. {self.reasons.get('fano_wk', deaf)}")
-        return self._pair
+        return self._system
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

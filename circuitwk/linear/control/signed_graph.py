@@ -21,7 +21,7 @@ _MOST_LOOPS_EXAMINED = 200
 
 @dataclass(frozen=True)
 class SignedGraph:
-    """What depends only on the signs of the slopes, and so rarely changes in a sweep."""
+    """What depends only on the signs of the derivatives, and so rarely changes in a sweep."""
 
     influences: tuple[graph.Influence, ...]
     loops: tuple[graph.Loop, ...]
@@ -33,8 +33,8 @@ class SignedGraph:
     """The other species on its loops, the nearest to the target's input first."""
 
 
-def wiring(kinetics: Kinetics, slopes: Floats, target: str | None) -> SignedGraph:
-    signs = (slopes > 0).astype(np.int8) - (slopes < 0)
+def wiring(kinetics: Kinetics, derivatives: Floats, target: str | None) -> SignedGraph:
+    signs = (derivatives > 0).astype(np.int8) - (derivatives < 0)
     key = ("wiring", signs.tobytes(), target)
     return kinetics.remember(key, lambda: _read(kinetics, signs.tolist(), target))
 
@@ -43,8 +43,10 @@ def _read(kinetics: Kinetics, signs: list[int], target: str | None) -> SignedGra
     network = kinetics.network
     sources = (network.names[k] for k in kinetics.derivative_species)
     every = zip(kinetics.derivative_reaction.tolist(), sources, signs, strict=True)
-    slopes = sorted(each for each in every if each[0] < len(network.undelayed))
-    signed = graph.signed_graph(network, [*slopes, *_through_partner(network, slopes, target)])
+    derivatives = sorted(each for each in every if each[0] < len(network.undelayed))
+    signed = graph.signed_graph(
+        network, [*derivatives, *_through_partner(network, derivatives, target)]
+    )
     edges = dict.fromkeys(signed.edges(data="sign"))
     loops: list[graph.Loop] = []
     apart: tuple[str, ...] = ()
@@ -77,58 +79,64 @@ def _read(kinetics: Kinetics, signs: list[int], target: str | None) -> SignedGra
 
 
 def _through_partner(
-    network: Network, slopes: list[tuple[int, str, int]], target: str | None
+    network: Network, derivatives: list[tuple[int, str, int]], target: str | None
 ) -> Iterator[tuple[int, str, int]]:
     """A bound promoter acts on transcription too, since there is that much less of the free one."""
     for law in network.derived(named_laws):
         if target is not None and target in law and len(law) == 2:
             (partner,) = set(law) - {target}
             opposed = -1 if law[partner] * law[target] > 0 else 1
-            for position, source, sign in slopes:
+            for position, source, sign in derivatives:
                 if source == partner and partner not in network.undelayed[position].change:
                     yield position, target, sign * opposed
 
 
-def typical_slopes(region: CompatibilityClass, extent: Floats | None) -> Floats:
-    """Slopes somewhere inside the range of the dynamics, for a circuit with no steady state."""
-    counts = region.start if extent is None else np.minimum(extent / 2, 1e6 * (region.start + 1))
-    return region.equations.rate_derivatives(np.maximum(counts, 1.0))
+def typical_slopes(compatibility: CompatibilityClass, extent: Floats | None) -> Floats:
+    """Rate derivatives somewhere inside the range of the dynamics, for a circuit with no steady state."""
+    counts = (
+        compatibility.start
+        if extent is None
+        else np.minimum(extent / 2, 1e6 * (compatibility.start + 1))
+    )
+    return compatibility.equations.rate_derivatives(np.maximum(counts, 1.0))
 
 
-def feedback(wires: SignedGraph, region: CompatibilityClass) -> graph.Feedback:
-    network = region.equations.kinetics.network
+def feedback(signed: SignedGraph, compatibility: CompatibilityClass) -> graph.Feedback:
+    network = compatibility.equations.kinetics.network
     laws = tuple(
-        graph.Conserved(law, float(sum(w * region.start[network.index[n]] for n, w in law.items())))
+        graph.Conserved(
+            law, float(sum(w * compatibility.start[network.index[n]] for n, w in law.items()))
+        )
         for law in network.derived(named_laws)
     )
     return graph.Feedback(
-        influences=wires.influences,
-        loops=wires.loops[: graph.MOST_LOOPS],
-        more_loops=len(wires.loops) > graph.MOST_LOOPS,
+        influences=signed.influences,
+        loops=signed.loops[: graph.MOST_LOOPS],
+        more_loops=len(signed.loops) > graph.MOST_LOOPS,
         conservation_laws=laws,
-        cannot_affect_target=wires.cannot_affect_target,
-        under_negative_feedback=wires.under_negative_feedback,
+        cannot_affect_target=signed.cannot_affect_target,
+        under_negative_feedback=signed.under_negative_feedback,
     )
 
 
-def choose_mediator(wires: SignedGraph, point: FixedPoint, target: str) -> tuple[str | None, str]:
+def choose_mediator(signed: SignedGraph, point: FixedPoint, target: str) -> tuple[str | None, str]:
     """The species through which feedback reaches the target, and why."""
     if target not in point.equations.kinetics.network.index:
         return None, f"{target} is not one species, so no mediator is chosen for it."
-    if not wires.carriers:
-        if wires.loops:
+    if not signed.carriers:
+        if signed.loops:
             return None, f"{target} regulates itself directly, with no species to carry a signal."
-        links = nx.DiGraph((each.source, each.target) for each in wires.influences)
+        links = nx.DiGraph((each.source, each.target) for each in signed.influences)
         if target in links and nx.ancestors(links, target) & nx.descendants(links, target):
             return None, (
                 f"No feedback reaches {target} except through binding and conversion; name a "
                 "mediator to see those as a filter."
             )
-        if not set(wires.under_negative_feedback) <= set(wires.cannot_affect_target):
+        if not set(signed.under_negative_feedback) <= set(signed.cannot_affect_target):
             return None, f"The feedback lies upstream of {target}, which has no filter of its own."
         return None, f"No feedback reaches {target} at this steady state, so there is no filter."
-    negative = [name for name, is_negative in wires.carriers.items() if is_negative]
-    choices, index = negative or list(wires.carriers), point.equations.kinetics.network.index
+    negative = [name for name, is_negative in signed.carriers.items() if is_negative]
+    choices, index = negative or list(signed.carriers), point.equations.kinetics.network.index
     kind = "negative feedback" if negative else "feedback, which is positive,"
     if len(choices) == 1:
         return choices[0], f"{choices[0]} is the species through which {kind} reaches {target}."

@@ -29,44 +29,44 @@ Figures = dict[str, float | str]
 def describe_filter(
     point: FixedPoint,
     full: Fluctuations,
-    wires: SignedGraph,
+    signed: SignedGraph,
     roles: tuple[str, str | None],
     thorough: bool,
 ) -> Filter:
     target, mediator = roles
     reason = f"{mediator} was named as the mediator."
     if mediator is None:
-        mediator, reason = choose_mediator(wires, point, target)
+        mediator, reason = choose_mediator(signed, point, target)
     mean = full.mean(target)
-    pair = ReducedSystem.of(full, target, mediator) if mediator else None
+    system = ReducedSystem.of(full, target, mediator) if mediator else None
     figures: Figures
     if missing := without_fano(full, target):
         figures = dict.fromkeys(_FIGURES, missing)
     else:
         if mediator is None:
             figures = dict.fromkeys(_FIGURES, reason)
-        elif pair is None:
-            figures = dict.fromkeys(_FIGURES, _no_pair(full, target, mediator))
+        elif system is None:
+            figures = dict.fromkeys(_FIGURES, _why_no_system(full, target, mediator))
         else:
-            figures = _figures(point, full, pair, target, mediator)
+            figures = _figures(point, full, system, target, mediator)
         figures["fano"] = full.variance(target) / mean
-        if mediator is None and not wires.loops:
+        if mediator is None and not signed.loops:
             figures["fano_open_loop"] = figures["fano"]
     values: dict[str, Any] = {k: float(v) for k, v in figures.items() if not isinstance(v, str)}
     if "fano_wk" in values:
         values["fano_wk"] = min(values["fano_wk"], values["fano"])  # They can differ by rounding.
     if thorough and not missing:
-        values |= _candidates(full, wires, target, mediator)
-        if pair is not None and pair.estimator is not None:
-            positive = any(loop.sign > 0 and mediator in loop.species for loop in wires.loops)
-            values["diagnosis"] = diagnose(pair, mean, values, positive)
-            values["weakest_links"] = weakest_links(point, full, pair)
+        values |= _candidates(full, signed, target, mediator)
+        if system is not None and system.estimator is not None:
+            positive = any(loop.sign > 0 and mediator in loop.species for loop in signed.loops)
+            values["diagnosis"] = diagnose(system, mean, values, positive)
+            values["weakest_links"] = weakest_links(point, full, system)
     return Filter(
         target=target,
         mediator=mediator,
         mediator_reason=reason,
         reasons={key: text for key, text in figures.items() if isinstance(text, str)},
-        _pair=pair if pair is not None and pair.senses else None,
+        _system=system if system is not None and system.senses else None,
         **values,
     )
 
@@ -79,7 +79,7 @@ def without_fano(full: Fluctuations, target: str) -> str:
     return "" if mean > 0 else f"{target} has a {'negative mean' if mean else 'mean of zero'}."
 
 
-def _no_pair(full: Fluctuations, target: str, mediator: str) -> str:
+def _why_no_system(full: Fluctuations, target: str, mediator: str) -> str:
     for name in (target, mediator):
         if not full.variance(name) > 0:
             return f"{name} does not fluctuate at this steady state, so there is no filter."
@@ -91,52 +91,52 @@ def _no_pair(full: Fluctuations, target: str, mediator: str) -> str:
 
 
 def _figures(
-    point: FixedPoint, full: Fluctuations, pair: ReducedSystem, target: str, mediator: str
+    point: FixedPoint, full: Fluctuations, system: ReducedSystem, target: str, mediator: str
 ) -> Figures:
     mean = full.mean(target)
     figures: Figures = {"fano_lvp": lvp_bound(point, target, mediator)}
     held = f"With {mediator} held at its mean, the rest of the circuit is not stable."
-    variance = pair.open_loop_variance()
+    variance = system.open_loop_variance()
     figures["fano_open_loop"] = held if variance is None else variance / mean
     figures["fano_wk"] = (
-        pair.estimator.variance / mean
-        if pair.estimator is not None
+        system.estimator.variance / mean
+        if system.estimator is not None
         else "The Riccati equation could not be solved accurately: the rates span too many decades."
     )
-    response = pair.static[0]
+    response = system.static[0]
     if not np.isfinite(response).all():
         reason = "Another species integrates its input, so the response at ω = 0 is infinite."
         return figures | dict.fromkeys(("burst_ratio", "gain", "gain_opt"), reason)
-    figures["burst_ratio"] = held if variance is None else _burst_ratio(full, pair)
+    figures["burst_ratio"] = held if variance is None else _burst_ratio(full, system)
     figures["gain"] = response[0, 1]
-    figures["gain_opt"] = _matching_gain(pair, target, mediator)
+    figures["gain_opt"] = _matching_gain(system, target, mediator)
     return figures
 
 
-def _burst_ratio(full: Fluctuations, pair: ReducedSystem) -> float | str:
+def _burst_ratio(full: Fluctuations, system: ReducedSystem) -> float | str:
     """Signal over noise at ω = 0, counting only the reactions' own noise."""
-    response, weights = pair.static
-    noise = pair.noise
+    response, weights = system.static
+    noise = system.noise
     if full.network.noise:
-        intrinsic = sum(full.row(source.name) for source in full.network.noise) == 0
-        noise = noise * intrinsic[pair.species]  # A source's noise is on the diagonal of D.
+        intrinsic = ~np.any([full.row(source.name) for source in full.network.noise], axis=0)
+        noise = noise * intrinsic[system.species]  # A source's noise is on the diagonal of D.
     signal, background = ((weights @ noise) * weights).sum(axis=1)
     if not background > 1e-12 * (np.abs(weights[1]) @ np.abs(noise) @ np.abs(weights[1])):
         return "The signal carries no noise of its own at ω = 0."
     return max(signal, 0.0) / background * (response[1, 0] / response[0, 0]) ** 2
 
 
-def _matching_gain(pair: ReducedSystem, target: str, mediator: str) -> float | str:
+def _matching_gain(system: ReducedSystem, target: str, mediator: str) -> float | str:
     """The effective G_rp(0) for which H(0) = H_opt(0)."""
-    (own, _), (sensing, decay) = pair.static[0]
-    best = pair.estimator
+    (own, _), (sensing, decay) = system.static[0]
+    best = system.estimator
     if best is None:
         return "There is no optimum to match."
     if sensing == 0:
         return f"{mediator} does not respond to a lasting change in {target}, so H(0) is 0."
     if own == 0 or decay == 0:
         return "The loop integrates, so H(0) is 1 at any gain."
-    sizes = pair.scale[:-1]
+    sizes = system.scale[:-1]
     estimate = solve(best.matrix, -best.gain[:, 0], sizes)[0]
     if abs(estimate * sensing) < CANCELLED:
         return 0.0
@@ -145,36 +145,40 @@ def _matching_gain(pair: ReducedSystem, target: str, mediator: str) -> float | s
 
 
 def _candidates(
-    full: Fluctuations, wires: SignedGraph, target: str, mediator: str | None
+    full: Fluctuations, signed: SignedGraph, target: str, mediator: str | None
 ) -> dict[str, Any]:
     """The other carriers first, then the first step of a loop, then the rest of the loops."""
-    firsts = (loop.species[1] for loop in wires.loops if len(loop.species) > 1 and wires.on_loops)
-    names = [n for n in dict.fromkeys((*wires.carriers, *firsts, *wires.on_loops)) if n != mediator]
+    firsts = (loop.species[1] for loop in signed.loops if len(loop.species) > 1 and signed.on_loops)
+    names = [
+        n for n in dict.fromkeys((*signed.carriers, *firsts, *signed.on_loops)) if n != mediator
+    ]
     affordable = min(_MOST_CANDIDATES, _CANDIDATE_WORK // max(len(full.matrix), 1) ** 2)
     found = []
     for name in names[:affordable]:
-        pair = ReducedSystem.of(full, target, name)
-        best, mean = pair.estimator if pair else None, full.mean(target)
+        system = ReducedSystem.of(full, target, name)
+        best, mean = system.estimator if system else None, full.mean(target)
         found.append(Candidate(name, best.variance / mean if best else None))
     found.sort(key=lambda candidate: np.inf if candidate.fano_wk is None else candidate.fano_wk)
     return {"candidates": tuple(found), "candidates_left_out": len(names) - len(found)}
 
 
-def weakest_links(point: FixedPoint, full: Fluctuations, pair: ReducedSystem) -> tuple[Share, ...]:
+def weakest_links(
+    point: FixedPoint, full: Fluctuations, system: ReducedSystem
+) -> tuple[Share, ...]:
     """The shares of the optimum's variance that come from steps which carry the signal.
 
     The estimator's error is driven by n_o - K n_p. Since K is optimal, a reaction's share is also
     the elasticity of the optimum in that reaction's noise.
     """
-    best = pair.estimator
+    best = system.estimator
     assert best is not None
-    if not (best.variance > 0 and pair.senses):
+    if not (best.variance > 0 and system.senses):
         return ()
-    projection = pair.columns(np.eye(len(full.matrix)))
+    projection = system.columns(np.eye(len(full.matrix)))
     mixing = projection[:-1] - best.gain * projection[-1]
-    adjoint = mixing.T @ best.lyapunov.adjoint(pair.target[:-1]) @ mixing
+    adjoint = mixing.T @ best.lyapunov.adjoint(system.target[:-1]) @ mixing
     parts = full.noise_by_reaction(point, adjoint)
-    downstream = reached(pair.matrix[:-1, :-1].T, 0) - {0}
-    signalling = pair.columns(full.inputs(np.arange(len(parts))))[[*downstream, -1]].any(axis=0)
+    downstream = reached(system.matrix[:-1, :-1].T, 0) - {0}
+    signalling = system.columns(full.inputs(np.arange(len(parts))))[[*downstream, -1]].any(axis=0)
     shares = ranked_shares(point, parts * signalling / parts.sum())
     return shares[:_MOST_LINKS] if shares and shares[0].share >= _LEAST_LINK else ()

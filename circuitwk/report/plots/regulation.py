@@ -24,15 +24,14 @@ def trade_off(target: str, found: Regulation) -> Panel | None:
     least[least > 1.1 * top] = np.nan  # Without regulation it may rise for ever, into the legend.
 
     def draw(axes: Axes) -> None:
-        sure, best = swings <= WIDEST_SWING, {"color": style.OPTIMUM}
-        guide = swings >= WIDEST_SWING
-        axes.plot(swings[sure], least[sure], label="best linear regulator", **best)
-        axes.plot(swings[guide], least[guide], ":", **best)
+        sure, guide = swings <= WIDEST_SWING, swings >= WIDEST_SWING
+        axes.plot(swings[sure], least[sure], label="best linear regulator", color=style.OPTIMUM)
+        axes.plot(swings[guide], least[guide], ":", color=style.OPTIMUM)
         if floor:
             axes.axhline(floor, color=style.INK, linewidth=0.8, linestyle="--", label="floor")
         if found.fano_unregulated is not None:
-            look = {"color": style.GREY, "label": "unregulated", "clip_on": False}
-            axes.plot(0, found.fano_unregulated, "s", **look)
+            open_loop = found.fano_unregulated
+            axes.plot(0, open_loop, "s", color=style.GREY, label="unregulated", clip_on=False)
         axes.plot(swing, fano, "o", color=style.LINEAR, label="this circuit")
         axes.set(xlim=(0, widest), ylim=(0, 1.4 * top))
         axes.xaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
