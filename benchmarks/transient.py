@@ -30,7 +30,8 @@ on -> on + m @ 200 * on
 m -> @ m
 """
 STL1_COLUMN = "RNA_STL1_total_TS3Full"
-TIGHT = (1e-12, 1e-17)
+MATCHED, TIGHT = (1e-11, 1e-14), (1e-13, 1e-17)
+"""SciPy's `rtol` and `atol`: for nearly our accuracy, and for the reference."""
 
 
 class Gene(NamedTuple):
@@ -92,12 +93,10 @@ def stl1_gene(p: Mapping[str, float], top: int) -> Gene:
     return Gene(generator, start / start.sum(), 4)
 
 
-def course_row(
-    work: str, solve: Callable[[], cw.TimeCourse], gene: Gene, tolerances: tuple[float, float]
-) -> Row:
+def course_row(work: str, solve: Callable[[], cw.TimeCourse], gene: Gene) -> Row:
     first, ours = timed(solve), timed(solve, 5)
     times = ours.value.time
-    theirs = timed(lambda: gene.marginals(times, tolerances), 3)
+    theirs = timed(lambda: gene.marginals(times, MATCHED), 3)
     truth = gene.marginals(times, TIGHT)
     found = np.zeros((len(times), 1000))
     for row, marginal in zip(found, ours.value.distributions["m"], strict=True):
@@ -124,7 +123,6 @@ def fast_promoter() -> Row:
         "A promoter 10⁴ times as fast as its product",
         lambda: cw.solve(circuit, until=10, points=11, distributions=True),
         Gene(matrix, np.eye(matrix.shape[0])[0], 2),
-        (1e-10, 1e-13),
     )
 
 
@@ -134,7 +132,6 @@ def stl1_course(outside: Path) -> Row:
         "STL1 after a salt step",
         lambda: cw.solve(circuit, until=55, points=12, start="stationary", distributions=True),
         stl1_gene(circuit.parameters, 170),
-        (1e-10, 1e-13),
     )
 
 
