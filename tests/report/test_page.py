@@ -82,6 +82,7 @@ def test_the_page_has_every_picture(markup):
         "Spectra",
         "The filter in frequency",
         "The filter's lag",
+        "Noise against swing",
         "Noise by source",
         "Sensitivities",
         "Distribution of r",
@@ -232,5 +233,5 @@ def test_chromium_shows_and_prints_the_page(markup, tmp_path):
     ]
     run = subprocess.run([browser, *flags, copy.as_uri()], capture_output=True, timeout=180)
     # Nine pictures, no sideways scrolling, nothing fetched and no label cut off.
-    assert re.search(b"<title>(.*?)</title>", run.stdout)[1] == b"9 true 0"
+    assert re.search(b"<title>(.*?)</title>", run.stdout)[1] == b"10 true 0"
     assert 3 <= len(re.findall(rb"/Type\s*/Page\b", printed.read_bytes())) <= 8

@@ -92,7 +92,7 @@ def _through_partner(
 
 
 def typical_slopes(compatibility: CompatibilityClass, extent: Floats | None) -> Floats:
-    """Rate derivatives somewhere inside the range of the dynamics, for a circuit with no steady state."""
+    """Rate derivatives somewhere in the range of the dynamics, where there is no steady state."""
     counts = (
         compatibility.start
         if extent is None
