@@ -43,7 +43,7 @@ def two_state_law(on: float, off: float, making: float, size: int) -> np.ndarray
     count = np.arange(size, dtype=float)
     decay = sparse.diags_array([-count, count[1:]], offsets=[0, 1])
     birth = sparse.diags_array(
-        [-making * (count < size - 1), np.full(size - 1, making)], offsets=[0, -1]
+        [-1.0 * making * (count < size - 1), np.full(size - 1, float(making))], offsets=[0, -1]
     )
     one = sparse.eye_array(size)
     generator = sparse.block_array(
@@ -60,7 +60,7 @@ def plain_fit(path: Path) -> np.ndarray:
 
     def cost(logs: np.ndarray) -> float:
         law = two_state_law(*np.exp(logs), 2 * counts.max())
-        return -cells @ np.log(np.maximum(law[counts], 1e-300))
+        return -cells @ np.log(np.fmax(law[counts], 1e-300))
 
     def least(function, start):  # type: ignore[no-untyped-def]
         return optimize.minimize(
