@@ -29,7 +29,7 @@ def test_a_stationary_start_holds_the_clock_and_leaves_events_out(simulate):
 
 def test_a_start_that_cannot_mix_says_so(simulate):
     text = "species X; -> X @ 5 + 2000 * activate(X, 600, 4); X -> @ X"
-    result = simulate(text, times=[0], runs=64, start="stationary")
+    result = simulate(text, times=[1], runs=64, start="stationary")
     assert "did not mix" in result.warnings[0]
 
 

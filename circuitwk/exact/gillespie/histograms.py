@@ -15,7 +15,7 @@ class Tally(NamedTuple):
     """How often each count was seen in each of many cells, sorted by cell and then by count."""
 
     cell: Integers
-    count: Integers
+    counts: Integers
     seen: Integers
 
     @classmethod
@@ -33,7 +33,7 @@ class Tally(NamedTuple):
     def marginals(self) -> Iterator[Marginal]:
         """One for each cell."""
         cuts = np.flatnonzero(np.diff(self.cell)) + 1
-        return map(histogram, np.split(self.count, cuts), np.split(self.seen, cuts))
+        return map(histogram, np.split(self.counts, cuts), np.split(self.seen, cuts))
 
 
 def histogram(counts: Integers, seen: Integers | None = None) -> Marginal:

@@ -37,8 +37,8 @@ def simulate(steps={steps:_}, seed=0):
     for row, (mean, fano) in NOISE_SOURCES.items():
         start[:, row] = noise_levels(generator, mean, fano, REPLICAS)
     with np.errstate(all="ignore"):
-        stretches = run_replicas(advance, start, REFERENCE, WIDTH, steps, seed)
-        return summarise(stretches, COLUMNS, LEAST_BURN_IN)
+        batches = run_replicas(advance, start, REFERENCE, WIDTH, steps, seed)
+        return summarise(batches, COLUMNS, LEAST_BURN_IN)
 '''
 _DECORATOR = '@njit(nogil=True, error_model="numpy", _nrt=False)\n'
 _IN_LANES = """\

@@ -116,5 +116,5 @@ def _compiled(source: str) -> Any:
 @cache
 def _fingerprint() -> str:
     """The runtime is compiled into each kernel, so a change to it must change the cache key."""
-    files = sorted(RUNTIME.glob("*.py"))
+    files = (RUNTIME / f"{name}.py" for name in _KERNEL_PARTS)
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]

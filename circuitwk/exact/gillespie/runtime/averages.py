@@ -7,13 +7,13 @@ import numpy as np
 
 from circuitwk.exact.gillespie.runtime.layout import ELAPSED, FIRST_QUANTITY, by_run
 
-STRETCHES = 32  # A run is kept in this many equal parts at most, to find the end of its burn-in
+BATCHES = 32  # A run is kept in this many equal parts at most, to find the end of its burn-in
 FALSE_ALARM = 1e-4  # How often a settled run is taken to drift
 MOST_SHARE_BETWEEN = 0.2  # Reached when replicas last only about ten correlation times
 
 
 class Batch(NamedTuple):
-    """A stretch of every replica's history. Arrays have one row for each replica."""
+    """One of the equal parts of every replica's history. Arrays have one row for each replica."""
 
     elapsed: np.ndarray
     mean: np.ndarray
@@ -35,7 +35,7 @@ def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return top / np.where(bottom != 0.0, bottom, np.inf)
 
 
-def stretch_of(sums: np.ndarray, share: float = 1.0) -> Batch:
+def batch_of(sums: np.ndarray, share: float = 1.0) -> Batch:
     """Read the table that a kernel has filled from this share of its steps."""
     rows = by_run(sums)
     elapsed = rows[:, ELAPSED, None]
@@ -46,16 +46,16 @@ def stretch_of(sums: np.ndarray, share: float = 1.0) -> Batch:
     )
 
 
-def joined(stretches: Sequence[Batch]) -> Batch:
-    """Stretches of the same replicas, as one."""
-    elapsed, mean, squares = (np.array(part) for part in zip(*stretches, strict=True))
+def joined(batches: Sequence[Batch]) -> Batch:
+    """Batches of the same replicas, as one."""
+    elapsed, mean, squares = (np.array(part) for part in zip(*batches, strict=True))
     total = elapsed.sum(axis=0)
     centre = mean[-1] + ratio((elapsed * (mean - mean[-1])).sum(axis=0), total)
     return Batch(total, centre, (squares + elapsed * (mean - centre) ** 2).sum(axis=0))
 
 
-def pooled(stretch: Batch) -> Pooled:
-    elapsed, means, squares = stretch
+def pooled(batch: Batch) -> Pooled:
+    elapsed, means, squares = batch
     share = ratio(elapsed, elapsed.sum())
     mean = means[0] + (share * (means - means[0])).sum(axis=0)
     apart = share * (means - mean) ** 2
@@ -92,9 +92,9 @@ def drifting(early: Sequence[Batch], late: Sequence[Batch]) -> np.ndarray:
     return (moved | widened) & ~cycling
 
 
-def still_drifting(stretches: Sequence[Batch]) -> np.ndarray:
-    half = len(stretches) // 2
-    return drifting(stretches[:half], stretches[-half:])
+def still_drifting(batches: Sequence[Batch]) -> np.ndarray:
+    half = len(batches) // 2
+    return drifting(batches[:half], batches[-half:])
 
 
 def disagreeing(moments: Pooled) -> np.ndarray:
@@ -102,12 +102,12 @@ def disagreeing(moments: Pooled) -> np.ndarray:
     return moments.between > MOST_SHARE_BETWEEN * moments.variance + (1e-12 * moments.mean) ** 2
 
 
-def burn_in(stretches: Sequence[Batch], least_time: float) -> int:
-    """How many of these equal stretches to leave out: twice as many as show a drift, up to half."""
-    half = len(stretches) // 2
-    ends = np.median(np.cumsum([stretch.elapsed for stretch in stretches], axis=0), axis=(1, 2))
+def burn_in(batches: Sequence[Batch], least_time: float) -> int:
+    """How many of these equal batches to leave out: twice as many as show a drift, up to half."""
+    half = len(batches) // 2
+    ends = np.median(np.cumsum([batch.elapsed for batch in batches], axis=0), axis=(1, 2))
     count = max(2, int(np.searchsorted(ends, least_time)) + 1)
     for size in (1, 2, 4):
-        if drifting(stretches[size : 2 * size], stretches[-size:]).any():
+        if drifting(batches[size : 2 * size], batches[-size:]).any():
             count = max(count, 4 * size)
-    return half if count >= half or still_drifting(stretches[count:]).any() else count
+    return half if count >= half or still_drifting(batches[count:]).any() else count

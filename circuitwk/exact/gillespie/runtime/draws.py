@@ -100,7 +100,7 @@ def binomial_half(n: float, stream: Value) -> tuple[float, Value]:
     """How many of n molecules stay, each with probability ½.
 
     Up to some thousands, each gets a random bit. Beyond that, think of n uniform numbers: their
-    median is a beta variate, and settles the fate of half of them (Knuth, TAOCP 3.4.1).
+    median is a beta variate, which puts half of them on one side of the chance.
     """
     kept, chance = 0.0, 0.5
     if n <= MOST_COIN_FLIPS:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from circuitwk.exact.gillespie.runtime.averages import (
-    STRETCHES,
+    BATCHES,
     Batch,
+    batch_of,
     burn_in,
     disagreeing,
     fano_factors,
@@ -17,7 +18,6 @@ from circuitwk.exact.gillespie.runtime.averages import (
     pooled,
     standard_error,
     still_drifting,
-    stretch_of,
 )
 from circuitwk.exact.gillespie.runtime.layout import (
     FIRST_QUANTITY,
@@ -36,7 +36,7 @@ def run_replicas(
 ) -> list[Batch]:
     """Fire about `steps` reactions in all, on all cores. `start` has a row for each replica."""
     state, streams = tabulate(start, width), seed_streams(seed, 0, len(start), width)
-    length, stretches = max(1, steps // (len(start) * STRETCHES)), []
+    length, batches = max(1, steps // (len(start) * BATCHES)), []
     rows = np.zeros((len(start), FIRST_QUANTITY + 3 * len(reference)))
     rows[:, FIRST_QUANTITY::3] = reference
     sums = tabulate(rows, width)
@@ -47,21 +47,21 @@ def run_replicas(
             raise ArithmeticError(f"A rate is negative, infinite or NaN in one of:\n{states}")
 
     with ThreadPoolExecutor() as pool:
-        for _ in range(STRETCHES):
+        for _ in range(BATCHES):
             list(pool.map(advance_group, range(len(state))))
             if sums[:, IDLE].any():
                 raise ArithmeticError("A replica reached a state in which no reaction can fire.")
-            stretches.append(stretch_of(sums))
-            rows[:, FIRST_QUANTITY::3] = stretches[-1].mean
+            batches.append(batch_of(sums))
+            rows[:, FIRST_QUANTITY::3] = batches[-1].mean
             sums = tabulate(rows, width)
-    return stretches
+    return batches
 
 
 def summarise(
-    stretches: Sequence[Batch], columns: Mapping[str, int], least_burn_in: float
+    batches: Sequence[Batch], columns: Mapping[str, int], least_burn_in: float
 ) -> dict[str, Any]:
     """The moments after the burn-in, with standard errors, and whether the replicas mixed."""
-    kept = stretches[burn_in(stretches, least_burn_in) :]
+    kept = batches[burn_in(batches, least_burn_in) :]
     moments = pooled(joined(kept))
     fano, fano_error = fano_factors(moments)
     table = {

@@ -94,7 +94,7 @@ def halve_queue(lane: int, k: int, queues: Array, rings: Array, stream: Any) -> 
     for place in range(first, first + int(queues[lane, 2 * delays + k])):
         word, stream = random_word(stream)
         queues[lane, offset + ((first + kept) & mask)] = queues[lane, offset + (place & mask)]
-        kept += np.int64(word) < 0
+        kept += int(np.int64(word) < 0)
     queues[lane, k] = where(kept > 0, queues[lane, offset + first], np.inf)
     queues[lane, 2 * delays + k] = kept
     return kept, stream

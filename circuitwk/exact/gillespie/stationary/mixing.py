@@ -40,10 +40,10 @@ def judge(replicas: Replicas, hints: Hints) -> Verdict:
         return _all_stopped(replicas)
     species = len(replicas.setup.circuit._initial)
     counts = [
-        Batch(s.elapsed, s.mean[:, :species], s.squares[:, :species]) for s in replicas.stretches
+        Batch(s.elapsed, s.mean[:, :species], s.squares[:, :species]) for s in replicas.batches
     ]
     start = burn_in(counts, BURN_IN * (hints.relaxation_time or 0.0))
-    kept = joined(replicas.stretches[start:])
+    kept = joined(replicas.batches[start:])
     moments, duration = pooled(kept), float(kept.elapsed.mean())
     if replicas.stopped.any():
         doubts = [

@@ -10,7 +10,7 @@ import numpy as np
 from circuitwk.exact.gillespie.backends import STATIONARY_BACKEND
 from circuitwk.exact.gillespie.codegen.program import Program, for_averages
 from circuitwk.exact.gillespie.runs import SMALLER_VOLUME, Setup
-from circuitwk.exact.gillespie.runtime.averages import STRETCHES, fano_factors, standard_error
+from circuitwk.exact.gillespie.runtime.averages import BATCHES, fano_factors, standard_error
 from circuitwk.exact.gillespie.stationary import budget
 from circuitwk.exact.gillespie.stationary.mixing import Verdict, judge
 from circuitwk.exact.gillespie.stationary.replicas import Replicas, reported_columns
@@ -54,8 +54,8 @@ def simulate_stationary(
     count, share = budget.replica_count(circuit, hints, first), budget.sampled_share(circuit, hints)
     replicas = Replicas(setup, seed, count, share, executor)
     with np.errstate(all="ignore"):
-        each = max(STRETCHES, -(-first // replicas.count))
-        replicas.extend([(each + k) // STRETCHES for k in range(STRETCHES)])
+        each = max(BATCHES, -(-first // replicas.count))
+        replicas.extend([(each + k) // BATCHES for k in range(BATCHES)])
         verdict = judge(replicas, hints)
         if steps is None or precision is not None:
             verdict = _go_on(replicas, hints, verdict, steps, precision)
@@ -109,16 +109,16 @@ def _go_on(
             wanted = 0.0 if not steps and wanted > ceiling and done > patience else wanted
         else:
             break
-        count = len(replicas.stretches) // (2 if len(replicas.stretches) == STRETCHES else 1)
+        count = len(replicas.batches) // (2 if len(replicas.batches) == BATCHES else 1)
         length = done // (count * replicas.count)
         more = min(
-            STRETCHES - count,
+            BATCHES - count,
             math.ceil((wanted - done) / (length * replicas.count)),
             int((ceiling - done) / (length * replicas.count)),
         )
         if more < 1:
             break
-        if len(replicas.stretches) == STRETCHES:
+        if len(replicas.batches) == BATCHES:
             replicas.coarsen()
         replicas.extend([length] * more)
         verdict = judge(replicas, hints)

@@ -1,4 +1,4 @@
-"""Independent replicas of a stationary run, and their history in equal stretches."""
+"""Independent replicas of a stationary run, and their history in equal batches."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from circuitwk.exact.gillespie.codegen.program import Program
 from circuitwk.exact.gillespie.queues import Queues
 from circuitwk.exact.gillespie.runs import Runs, Setup
-from circuitwk.exact.gillespie.runtime.averages import Batch, joined, stretch_of
+from circuitwk.exact.gillespie.runtime.averages import Batch, batch_of, joined
 from circuitwk.exact.gillespie.runtime.layout import (
     DUE,
     FIRST_QUANTITY,
@@ -35,7 +35,7 @@ _SECONDS_WORTH_SHARING = 0.02
 class _Leg:
     """What one group of replicas did in one call of the kernel."""
 
-    stretch: Batch
+    batch: Batch
     steps: int
     stopped: np.ndarray
     end: Floats
@@ -50,16 +50,16 @@ class Replicas:
         self.setup, self.count, self._executor = setup, count, executor
         width = setup.kernel.width
         self.groups = [Runs.start(setup, seed, first, width) for first in range(0, count, width)]
-        self.stretches: list[Batch] = []
+        self.batches: list[Batch] = []
         self.ends: list[Floats] = []
-        """The replicas' states at the end of each stretch."""
+        """The replicas' states at the end of each batch."""
         self.stopped = np.zeros(count, dtype=bool)
         """Which replicas have reached a state in which nothing can fire."""
         self.firings = 0
         """With a cell cycle, divisions and rejected candidates count too."""
 
     def extend(self, lengths: Sequence[int]) -> None:
-        """Add stretches of these many firings for each replica."""
+        """Add batches of these many firings for each replica."""
         most = self.setup.kernel.steps_in(_TASK_SECONDS)
         goal = self.firings + self.count * sum(lengths)
         waiting = list(lengths)
@@ -67,15 +67,15 @@ class Replicas:
         while waiting and not self.stopped.all():
             steps, closes = _next_calls(waiting, most)
             for leg, closing in zip(self._advance(steps, goal), closes, strict=True):
-                legs = [joined([*legs, leg.stretch])]
+                legs = [joined([*legs, leg.batch])]
                 if closing:
-                    self.stretches.append(legs.pop())
+                    self.batches.append(legs.pop())
                     self.ends.append(leg.end)
 
     def coarsen(self) -> None:
-        """Halve the number of stretches by joining neighbours."""
-        pairs = zip(self.stretches[::2], self.stretches[1::2], strict=True)
-        self.stretches, self.ends = [joined(pair) for pair in pairs], self.ends[1::2]
+        """Halve the number of batches by joining neighbours."""
+        pairs = zip(self.batches[::2], self.batches[1::2], strict=True)
+        self.batches, self.ends = [joined(pair) for pair in pairs], self.ends[1::2]
 
     def _advance(self, steps: list[int], goal: int) -> list[_Leg]:
         seconds = sum(steps) * self.count * self.setup.kernel.seconds_per_firing
@@ -97,7 +97,7 @@ class Replicas:
 
 
 def _next_calls(waiting: list[int], most: int) -> tuple[list[int], list[bool]]:
-    """Take up to `most` steps off the waiting stretches, and say which calls complete one."""
+    """Take up to `most` steps off the waiting batches, and say which calls complete one."""
     steps, closes = [], []
     while waiting and waiting[0] <= most:
         most -= waiting[0]
@@ -135,7 +135,7 @@ def _run(
             for k, (a, b) in enumerate(setup.program.pairs, -len(setup.program.pairs)):
                 plain[k] = plain[a] + plain[b]
             end = runs.rows[:, :species].copy()
-            history.append(_Leg(stretch_of(sums, share), done, stopped, end))
+            history.append(_Leg(batch_of(sums, share), done, stopped, end))
     return (runs.state, runs.streams, runs.queues), history
 
 
@@ -179,7 +179,7 @@ def quantities_at(setup: Setup, rows: Floats) -> Floats:
 
 
 def _side_by_side(legs: Sequence[_Leg]) -> _Leg:
-    columns = zip(*(leg.stretch for leg in legs), strict=True)
+    columns = zip(*(leg.batch for leg in legs), strict=True)
     return _Leg(
         Batch(*map(np.concatenate, columns)),
         sum(leg.steps for leg in legs),
