@@ -20,6 +20,7 @@ from circuitwk.linear.lna.results import LinearNoise, Moments
 from circuitwk.linear.lna.sensitivities import ranked, rounded
 from circuitwk.linear.results import LinearStudy, Sensitivity, SolverHints
 from circuitwk.model.circuit import Circuit
+from circuitwk.model.conservation import named_laws
 from circuitwk.model.features import Backend
 from circuitwk.support.errors import CircuitwkError, InputError, LimitError, NoAnswerError
 from circuitwk.support.frozen import Floats
@@ -227,6 +228,15 @@ def _lost(circuit: Circuit, orbit: Orbit, start: Floats) -> list[str]:
     names = [circuit.species[k] for k in orbit.lost if k < len(circuit.species) and start[k] > 0]
     if not names:
         return []
+    network = circuit._network
+    kept = set(network.cycle.keep if network.cycle else ())
+    laws = network.derived(named_laws)
+    pooled = {name for law in laws if set(law) & kept & set(names) for name in law}
+    if forgotten := [name for name in circuit.species if name in pooled - kept]:
+        return [
+            f"The lineage loses {listed(names)}: division can take it while it is in the form "
+            f"{listed(forgotten)}. List every state of a promoter after 'keep'."
+        ]
     return [
         f"Nothing replaces {listed(names)} as fast as division and removal take it, so the lineage "
         "loses it. List a gene or a promoter after 'keep' in the cycle statement."

@@ -191,3 +191,47 @@ def test_the_diagram_marks_the_regulation_and_the_delay():
     assert marked == [("p", "m", "after 5")]
     assert "wait(" not in str(analysis)
     assert "Noise against swing" in [axes.get_title("left") for axes in analysis.plot().axes]
+
+
+def test_regulation_that_gains_nothing_by_speed_is_not_told_to_act_faster():
+    activator = f"{GENE}; tx: -> m @ 0.3 + activate(p, 800, 2); regulation p on tx; target p"
+    antithetic = (
+        "species z1, z2, p; -> z1 @ 10; -> z2 @ p; z1 + z2 -> @ 50*z1*z2; -> m @ z1; species m;"
+        "m -> @ 2*m; -> p @ 2*m; p -> @ 3*p; target p"
+    )
+    for text, said in ((activator, "another kind"), (antithetic, "more than its mean")):
+        found = analysed(text).verdict
+        assert said in found
+        assert "faster" not in found
+
+
+def test_a_delay_that_cannot_reach_the_target_is_not_blamed():
+    text = (
+        "species r, p, gfp, q; -> r @ 40*repress(p, 20, 2); r -> @ r; -> p @ 1000*r; p -> @ 1000*p;"
+        "-> gfp @ r; gfp -> @ 0.5*gfp; -> q @ gfp{}; q -> @ q; target gfp"
+    )
+    plain, delayed = (analysed(text.format(each)).verdict for each in ("", " after 2"))
+    assert delayed.startswith(plain)
+
+
+@pytest.mark.parametrize(
+    ("reactions", "controlled"),
+    [
+        ("x -> 2 x @ 3*x*repress(x, 10, 1); x -> @ x", True),
+        ("x -> 2 x @ x; x -> @ x^2/50", True),
+        ("-> x @ 5; x -> 2 x @ x/2; x -> @ x", False),
+        ("-> x @ 5 + 30*activate(x, 10, 1); x -> @ x", False),
+    ],
+)
+def test_copy_number_control_is_not_called_positive_feedback(reactions, controlled):
+    found = analysed(f"species x = 10; {reactions}; target x").verdict
+    assert ("copies itself" in found) == controlled
+    assert ("is positive" in found) != controlled
+
+
+def test_a_promoter_state_missing_from_keep_is_named():
+    analysis = analysed(
+        "species off = 1, on, x; cycle phase: length 10, keep off; off <-> on @ off, on;"
+        "-> x @ on; target x"
+    )
+    assert "in the form on" in " ".join(analysis.warnings)

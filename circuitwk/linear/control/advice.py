@@ -35,6 +35,8 @@ class Advice:
     """None if twice the steepness is unstable."""
     jittery: bool
     """Whether one rate's swing would be better spent if its regulator were averaged over time."""
+    harmful: bool
+    """Whether it adds noise even at a tenth of its steepness, as positive feedback does."""
     fano_unseen: float
     """What the regulators' past does not reveal about the target, whatever the control."""
 
@@ -100,5 +102,6 @@ def advise(loop: CutLoop, mean: float, figures: dict[str, float], unseen: float)
         change if change and change.fano < WORTHWHILE * fano else None,
         doubled if doubled.fano < np.inf else None,
         jittery,
+        min(fano, tried(0.1).fano) > tried(0.0).fano,
         unseen / mean,
     )

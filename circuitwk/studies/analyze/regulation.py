@@ -45,16 +45,27 @@ def without_regulation(found: Regulation) -> str:
     )
 
 
-def advice(found: Regulation, delayed: bool) -> str:
-    """Whether to make the regulation stronger, faster or better informed, and what each gives."""
+def advice(found: Regulation, delay_share: float | None) -> str:
+    """Whether to make the regulation stronger, faster or better informed, and what each gives.
+
+    `delay_share` is the part of the target's variance that delays cause.
+    """
     tried, fano, best, floor = found._advice, found.fano, found.fano_best, found.fano_floor
     if tried is None or fano is None or best is None or not found.swing:
         return "The regulated rates do not respond at this steady state." * (found.swing == 0)
     sentences = [_steepness(tried.change)] if tried.change else []
+    if found.swing > 1:
+        pulses = (
+            f"The regulated rate swings by {percent(found.swing)}, more than its mean, so the best "
+            "linear regulator is no guide to what a real one could gain."
+        )
+        return " ".join([*sentences, pulses])
     least = f"the best linear regulator with this swing ({percent(found.swing)}) would leave"
     least += f" {significant(best, 3)}"
     useless = floor is not None and floor > 0.98 * (found.fano_unregulated or math.inf)
-    if best < WORTHWHILE * fano and not useless:
+    if tried.harmful and not useless:
+        sentences.append(f"To lower the noise it needs another kind of response: {least}.")
+    elif best < WORTHWHILE * fano and not useless:
         remedy = "average its signal for longer" if tried.jittery else "act faster"
         if len(found.reactions) > 1:
             remedy = "be better timed, and better shared between its reactions"
@@ -67,11 +78,12 @@ def advice(found: Regulation, delayed: bool) -> str:
             f"{'this rate' if len(found.reactions) == 1 else 'these rates'} can leave less than "
             f"{significant(floor, 3)}"
         )
-        if tried.fano_unseen < 0.8 * floor:
-            cause = "a shorter delay" if delayed else "a more direct hold on the target"
-            sentences.append(f"To go much further it needs {cause}: {limit}.")
-        else:
+        share = abs(delay_share or 0.0)
+        if tried.fano_unseen >= 0.8 * floor:
             sentences.append(f"To go much further it must be better informed: {limit}.")
+        elif share < 1 - WORTHWHILE:  # A costlier delay has a sentence of its own.
+            cause = "a shorter delay, or " * (share > 1e-6) + "a more direct hold on the target"
+            sentences.append(f"To go much further it needs {cause}: {limit}.")
     if found.swing > WIDEST_SWING:
         sentences.append("At so wide a swing the linear theory is only a guide.")
     return " ".join(sentences)
@@ -100,6 +112,13 @@ def lack_of_regulation(study: LinearStudy) -> str:
     """What acts on a target that nothing regulates."""
     circuit, target = study.circuit, study.circuit.target
     assert study.filter is not None
+    for loop in study.graph.loops:
+        if len(loop.species) == 1 and _limits_itself(study, name := loop.species[0]):
+            return (
+                f"{name} copies itself, and its growth per molecule falls as its count rises, "
+                "which is what holds its level. To judge that control, write the inhibitor as a "
+                "species of its own."
+            )
     if positive := [loop for loop in study.graph.loops if loop.sign > 0]:
         balance = " on balance" * (len(positive) < len(study.graph.loops))
         link = _responsive_link(circuit, study.steady_state or {}, positive[0])
@@ -116,6 +135,27 @@ def lack_of_regulation(study: LinearStudy) -> str:
         return f"{sentence} {inhibition}; to judge that link anyway, name it with --regulation."
     reason = study.filter.mediator_reason
     return reason if "binding and conversion" in reason else sentence
+
+
+def _limits_itself(study: LinearStudy, name: str) -> bool:
+    """Whether a species is copied from itself, under copy-number control."""
+    state, values = dict(study.steady_state or {}), study.circuit._values
+    own = [
+        each
+        for each in study.circuit._network.undelayed
+        if name in dict(each.reactants) and state.keys() >= {*species_in(each.rate)}
+    ]
+    if not (state.get(name) and any(each.change.get(name, 0) > 0 for each in own)):
+        return False
+
+    def growth(factor: float) -> list[float]:
+        counts = state | {name: factor * state[name]}
+        return [
+            each.change.get(name, 0) * float(evaluate(each.rate, values, counts)) / factor
+            for each in own
+        ]
+
+    return sum(growth(1.01)) < sum(growth(1.0)) - 1e-9 * sum(map(abs, growth(1.0)))
 
 
 def _responsive_link(circuit: Circuit, state: Mapping[str, float], loop: Loop) -> str:

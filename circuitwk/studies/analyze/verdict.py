@@ -66,13 +66,13 @@ def _with_target(study: LinearStudy, found: Filter, checked: bool) -> list[str]:
             return [f"{noise}.", _distance(found, None), _diagnosis(found)]
         return [f"{noise}.", lack_of_regulation(study)]
     leading = found if found.applies else regulation._filter
-    delayed = bool(study.circuit._network.delays)
+    delay_share = study.delay and study.delay.share
     if leading is None or leading.fano_wk is None:
-        return [f"{noise}.", without_regulation(regulation), advice(regulation, delayed)]
+        return [f"{noise}.", without_regulation(regulation), advice(regulation, delay_share)]
     if regulation.regulators == (leading.mediator,):
         remedies = _diagnosis(leading) + _out_of_reach(leading, regulation)
     else:
-        remedies = advice(regulation, delayed)
+        remedies = advice(regulation, delay_share)
     if regulation.fano_unregulated is None:
         return [
             f"{noise}.",
