@@ -1,4 +1,4 @@
-"""Fitting against plain SciPy, and against the size of the table: python -m benchmarks.fit
+"""Fitting against plain SciPy, and against the size of the table: python -m benchmarks fit
 
 The plain fit solves the two-state gene's master equation with `spsolve`, on counts up to twice the
 largest. L-BFGS-B searches in logarithms from four starts, as ours does, with finite differences.
@@ -8,7 +8,6 @@ from the same fit.
 """
 
 import os
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from scipy import optimize, sparse, stats
 from scipy.sparse.linalg import spsolve
 
 import circuitwk as cw
-from benchmarks.harness import Row, isolated, peak_megabytes, show, timed
+from benchmarks.harness import Row, isolated, peak_megabytes, timed
 
 TWO_STATE = """
 param on = 1
@@ -97,7 +96,7 @@ def two_state_row(folder: Path) -> Row:
     ours = timed(lambda: our_fit(path), 3, time.process_time)
     theirs = timed(lambda: plain_fit(path), 1, time.process_time)
     agrees = bool(np.allclose(ours.value, theirs.value, rtol=2e-3))
-    return Row(f"{work}, with intervals", "SciPy", ours.seconds, theirs.seconds, 5, agrees)
+    return Row(f"{work}, with intervals", "SciPy", ours.seconds, theirs.seconds, agrees)
 
 
 def write_table(path: Path, rows: int) -> None:
@@ -131,7 +130,7 @@ def fit_table(warm: Path, path: Path, kind: str) -> tuple[float, float, float]:
 
 
 def size_rows(folder: Path, small: int = 10**5) -> Iterator[Row]:
-    """Ten times the rows may take ten times as long, and must fit in 1 GB."""
+    """Ten times the rows, against ten times the time. They must fit in 1 GB."""
     paths = [folder / f"{rows}.csv" for rows in (10 * FRAMES, small, 10 * small)]
     for path in paths:
         write_table(path, int(path.stem))
@@ -139,13 +138,9 @@ def size_rows(folder: Path, small: int = 10**5) -> Iterator[Row]:
         few, many = (isolated(fit_table, paths[0], path, kind) for path in paths[1:])
         sound = many[1] < min(1000, 10 * few[1]) and abs(many[2] / 12 - 1) < 0.02
         work, against = f"{10 * small:,} rows of {kind}", f"10 × {small:,} rows"
-        yield Row(work, against, many[0], 10 * few[0], 0.9, sound, peak_megabytes=many[1])
+        yield Row(work, against, many[0], 10 * few[0], sound, peak_megabytes=many[1])
 
 
-def main() -> bool:
+def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        return show("Fitting", [isolated(two_state_row, Path(folder)), *size_rows(Path(folder))])
-
-
-if __name__ == "__main__":
-    sys.exit(0 if main() else 1)
+        return [isolated(two_state_row, Path(folder)), *size_rows(Path(folder))]

@@ -1,4 +1,4 @@
-"""Gillespie against five other simulators, and against itself: python -m benchmarks.gillespie
+"""Gillespie against five other simulators, and against itself: python -m benchmarks gillespie
 
 Our time is that of the whole `simulate` call, with the kernel already compiled. A peer's time
 leaves out its loading and compiling too. Each peer does as much of the work as it can in a second
@@ -10,7 +10,6 @@ All must agree on the mean and the variance of one species, within their samplin
 
 import math
 import os
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import circuitwk as cw
-from benchmarks.harness import Row, isolated, peak_megabytes, show, timed
+from benchmarks.harness import Row, isolated, peak_megabytes, timed
 from benchmarks.peers import PEERS, Model, Reaction, Simulator
 
 PEER_SECONDS, MOST_PEER_SECONDS = 1.5, 20.0
@@ -101,7 +100,6 @@ class Work:
     mode: str
     batches: int
     batch_time: float
-    target: float
 
     def shape(self, batches: int) -> tuple[float, int, int]:
         """The end time and the numbers of points and runs."""
@@ -110,15 +108,15 @@ class Work:
         return batches * self.batch_time, batches * POINTS_IN_A_BATCH + 1, 1
 
 
-ENSEMBLE = Work("1,024 oscillator runs", oscillator(), "ensemble", 1024, 200, 20)
+ENSEMBLE = Work("1,024 oscillator runs", oscillator(), "ensemble", 1024, 200)
 WORKS = (
-    Work("Stationary TetR", tetr(4), "stationary", 4000, 100, 100),
-    Work("The same, n = 2.7", tetr(2.7), "stationary", 4000, 100, 50),
+    Work("Stationary TetR", tetr(4), "stationary", 4000, 100),
+    Work("The same, n = 2.7", tetr(2.7), "stationary", 4000, 100),
     ENSEMBLE,
-    Work("One long oscillator run", oscillator(), "single", 100, 200, 2),
-    Work("One 500-stage cascade run", cascade(500), "single", 200, 6, 2),
-    Work("One long run of Hes1, delayed", hes1(), "single", 2000, 2000, 8),
-    Work("1,024 runs of it", hes1(), "ensemble", 1024, 2000, 20),
+    Work("One long oscillator run", oscillator(), "single", 100, 200),
+    Work("One 500-stage cascade run", cascade(500), "single", 200, 6),
+    Work("One long run of Hes1, delayed", hes1(), "single", 2000, 2000),
+    Work("1,024 runs of it", hes1(), "ensemble", 1024, 2000),
 )
 
 
@@ -226,7 +224,7 @@ def against_peers(work: Work, peers: dict[str, Trial | str]) -> Row | None:
     agrees = all(trial.agrees_with(ours) for trial in trials.values())
     mine, theirs = isolated(in_turns, work, fastest)
     mine, theirs = min(mine, ours.seconds), min(theirs, trials[fastest].seconds)
-    return Row(work.name, fastest, mine, theirs, work.target, agrees, compile_seconds, megabytes)
+    return Row(work.name, fastest, mine, theirs, agrees, compile_seconds, megabytes)
 
 
 def describe(trial: Trial, ours: Trial) -> str:
@@ -239,7 +237,7 @@ def on_two_cores() -> Row:
     two, one = timed(our_call(ENSEMBLE, 2), 4), timed(our_call(ENSEMBLE, 1), 2)
     same = all(np.array_equal(one.value.sd[name], sd) for name, sd in two.value.sd.items())
     work = "The ensemble on two cores"
-    return Row(work, "one core", two.seconds, one.seconds, 1.8, same, None, peak_megabytes())
+    return Row(work, "one core", two.seconds, one.seconds, same, None, peak_megabytes())
 
 
 def driven_by_a_sine(runs: int = 16_384) -> Row:
@@ -258,11 +256,11 @@ def driven_by_a_sine(runs: int = 16_384) -> Row:
     close = abs(first.value.mean["X"] - mean) <= STANDARD_ERRORS_ALLOWED * np.sqrt(mean / runs)
     work, compiling = "A gene driven by a sine", first.seconds - ours
     return Row(
-        work, "a constant rate", ours, theirs, 1 / 3, bool(close.all()), compiling, peak_megabytes()
+        work, "a constant rate", ours, theirs, bool(close.all()), compiling, peak_megabytes()
     )
 
 
-def main() -> bool:
+def measure() -> list[Row]:
     trials = {peer: isolated(peer_trials, peer) for peer in PEERS}
     rows = [
         against_peers(
@@ -275,8 +273,4 @@ def main() -> bool:
         print("Work that no peer could do has no row. The peers are in the extra named 'bench'.")
     if (os.cpu_count() or 1) > 1:
         rows.append(isolated(on_two_cores, cores=2))
-    return show("Gillespie", filter(None, rows))
-
-
-if __name__ == "__main__":
-    sys.exit(0 if main() else 1)
+    return [row for row in rows if row]

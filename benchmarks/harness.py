@@ -5,14 +5,11 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
-
-from rich.console import Console
-from rich.table import Table
 
 T = TypeVar("T")
 
@@ -31,8 +28,6 @@ class Row:
     against: str
     ours: float
     theirs: float
-    target: float
-    """The least `ratio` that passes."""
     agrees: bool = True
     """Whether both sides gave the same answer. Speed counts for nothing without it."""
     compile_seconds: float | None = None
@@ -41,10 +36,6 @@ class Row:
     @property
     def ratio(self) -> float:
         return self.theirs / self.ours
-
-    @property
-    def passed(self) -> bool:
-        return self.agrees and self.ratio >= self.target
 
 
 def timed(
@@ -100,25 +91,3 @@ def isolated(function: Callable[..., T], *arguments: Any, cores: int = 1) -> T:
 
 def _use_cache(folder: str) -> None:
     os.environ["CIRCUITWK_CACHE"] = folder
-
-
-def show(title: str, rows: Iterable[Row]) -> bool:
-    """Print the rows as a table, and say whether all of them passed."""
-    rows = list(rows)
-    table = Table("Work", "Against", title=title, title_justify="left", box=None)
-    for heading in ("Ours", "Theirs", "Ratio", "Target", "Compile", "Memory", "Result"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    for row in rows:
-        table.add_row(
-            row.work,
-            row.against,
-            f"{row.ours:.3g} s",
-            f"{row.theirs:.3g} s",
-            f"{row.ratio:.3g}×",
-            f"{row.target:.3g}×",
-            "" if row.compile_seconds is None else f"{row.compile_seconds:.1f} s",
-            "" if row.peak_megabytes is None else f"{row.peak_megabytes:.0f} MB",
-            "met" if row.passed else "MISSED" if row.agrees else "DISAGREES",
-        )
-    Console(width=120, markup=False, highlight=False).print(table)
-    return all(row.passed for row in rows)

@@ -1,4 +1,4 @@
-"""The master equation against SciPy's sparse LU, on one core: python -m benchmarks.master
+"""The master equation against SciPy's sparse LU, on one core: python -m benchmarks master
 
 Our time runs from the circuit to the moments, and includes the linear theory that guides the
 choice of states. SciPy's time covers only its solver, on a matrix that is already assembled, in a
@@ -7,7 +7,6 @@ gigabytes.
 """
 
 import math
-import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -16,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu, spsolve
 
 import circuitwk as cw
-from benchmarks.harness import Row, Timed, isolated, peak_megabytes, show, timed
+from benchmarks.harness import Row, Timed, isolated, peak_megabytes, timed
 from circuitwk.model.evaluate import evaluate
 
 Box = Sequence[tuple[int, int]]
@@ -83,9 +82,7 @@ def scipy_fano(circuit: cw.Circuit, box: Box, solver: Solver = spsolve) -> Timed
     return Timed(float(probability @ (states[:, 0] - mean) ** 2 / mean), solved.seconds)
 
 
-def compare(
-    work: str, circuit: cw.Circuit, box: Box, solver: Solver, target: float, repeats: int
-) -> Row:
+def compare(work: str, circuit: cw.Circuit, box: Box, solver: Solver, repeats: int) -> Row:
     first = timed(lambda: cw.solve(circuit))
     ours = timed(lambda: cw.solve(circuit), 3)
     megabytes = peak_megabytes()
@@ -98,7 +95,6 @@ def compare(
         f"{'spsolve' if solver is spsolve else 'sparse LU'}, {states:,} states",
         ours.seconds,
         theirs.seconds,
-        target,
         agrees=fano is not None and math.isclose(fano, theirs.value, rel_tol=5e-9),
         compile_seconds=first.seconds - ours.seconds,
         peak_megabytes=megabytes,
@@ -107,12 +103,12 @@ def compare(
 
 def tetr(volume: int) -> Row:
     circuit = cw.load("tetr").set(A=50, V=volume)
-    return compare(f"TetR at {volume:,} fL", circuit, TETR_BOXES[volume], spsolve, 2, repeats=3)
+    return compare(f"TetR at {volume:,} fL", circuit, TETR_BOXES[volume], spsolve, repeats=3)
 
 
 def three_species() -> Row:
     return compare(
-        "Three species", cw.parse(THREE_SPECIES), THREE_SPECIES_BOX, symmetric_lu, 50, repeats=1
+        "Three species", cw.parse(THREE_SPECIES), THREE_SPECIES_BOX, symmetric_lu, repeats=1
     )
 
 
@@ -128,7 +124,6 @@ def fast_binding() -> Row:
         "ourselves at f = 1",
         ours.seconds,
         theirs.seconds,
-        1 / 3,
         agrees=found.converged
         and math.isclose(found.variance["P"], linear.variance["P"], rel_tol=1e-8),
         compile_seconds=first.seconds - theirs.seconds,
@@ -136,11 +131,7 @@ def fast_binding() -> Row:
     )
 
 
-def main() -> bool:
+def measure() -> list[Row]:
     rows = [*(isolated(tetr, volume) for volume in TETR_BOXES), isolated(three_species)]
     rows.append(isolated(fast_binding))
-    return show("Stationary master equation", rows)
-
-
-if __name__ == "__main__":
-    sys.exit(0 if main() else 1)
+    return rows

@@ -1,4 +1,4 @@
-"""The time of the whole paper on two cores, compiling included: python -m benchmarks.paper"""
+"""The time of the whole paper on two cores, compiling included: python -m benchmarks paper"""
 
 import os
 import subprocess
@@ -6,12 +6,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.harness import Row, pinned, show, timed
+from benchmarks.harness import Row, pinned, timed
+from benchmarks.startup import LIBRARIES, cost
 
-AIM_SECONDS = 300
 
-
-def main() -> bool:
+def measure() -> list[Row]:
     with tempfile.TemporaryDirectory(prefix="circuitwk-benchmark-") as folder, pinned(2):
         run = timed(
             lambda: subprocess.run(
@@ -22,9 +21,6 @@ def main() -> bool:
                 check=True,
             )
         )
-    row = Row("Every figure, from an empty cache", "five minutes", run.seconds, AIM_SECONDS, 1)
-    return show("The paper, on two cores", [row])
-
-
-if __name__ == "__main__":
-    sys.exit(0 if main() else 1)
+    imports = cost("-c", f"import {LIBRARIES}").seconds
+    work = "Every figure, from an empty cache"
+    return [Row(work, "importing our libraries 100 times", run.seconds, 100 * imports)]

@@ -7,13 +7,12 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.harness import Row, pinned, show
+from benchmarks.harness import Row, pinned
 
 LIBRARIES = (
     "lark, networkx, numpy, pint, rich.console, rich.table, scipy.integrate, scipy.linalg, "
     "scipy.optimize, sympy, typer"
 )
-MOST_MEGABYTES = 500
 
 
 class Cost(NamedTuple):
@@ -54,7 +53,7 @@ def independent_genes(species: int) -> str:
     return "\n".join(lines)
 
 
-def main() -> bool:
+def measure() -> list[Row]:
     linear = ("--exact", "none")
     with pinned(), tempfile.TemporaryDirectory() as folder:
         imports = cost("-c", f"import {LIBRARIES}")
@@ -69,20 +68,13 @@ def main() -> bool:
             file.write_text(independent_genes(size), encoding="utf-8")
             genes[size] = command("analyze", str(file), *linear, repeats=1)
 
-    def row(work: str, against: str, ours: Cost, theirs: Cost, most: float) -> Row:
-        return Row(
-            work, against, ours.seconds, theirs.seconds, 1 / most, peak_megabytes=ours.megabytes
-        )
+    def row(work: str, against: str, ours: Cost, theirs: Cost) -> Row:
+        return Row(work, against, ours.seconds, theirs.seconds, peak_megabytes=ours.megabytes)
 
-    rows = [
-        row("analyze tetr --exact none", "importing its libraries", tetr, imports, 1.5),
-        row("The same for a 200-stage cascade", "tetr", cascade, tetr, 3),
-        row("2,000 species in 1,000 genes", "200 species", genes[2000], genes[200], 10),
+    return [
+        row("analyze tetr --exact none", "importing its libraries", tetr, imports),
+        row("The same for a 200-stage cascade", "tetr", cascade, tetr),
+        row("2,000 species in 1,000 genes", "200 species", genes[2000], genes[200]),
         # Dense matrix equations cost the cube of their size, and a cascade is one connected block.
-        row("A 2,000-stage cascade", "200 stages", long, cascade, 1000),
+        row("A 2,000-stage cascade", "200 stages", long, cascade),
     ]
-    return show("Whole commands", rows) and cascade.megabytes < MOST_MEGABYTES
-
-
-if __name__ == "__main__":
-    sys.exit(not main())

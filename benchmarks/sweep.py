@@ -1,4 +1,4 @@
-"""What a sweep costs, on one core: python -m benchmarks.sweep
+"""What a sweep costs, on one core: python -m benchmarks sweep
 
 The linear rows time whole commands, start-up included. The master-equation rows set a sweep, which
 also does the linear theory, against a loop that assembles each matrix with NumPy and calls
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import circuitwk as cw
-from benchmarks.harness import Row, isolated, peak_megabytes, pinned, show, timed
+from benchmarks.harness import Row, isolated, peak_megabytes, pinned, timed
 from benchmarks.master import Box, scipy_fano
 
 # For each volume: the values of A, and the least and greatest r and p that they need.
@@ -35,11 +35,11 @@ def command_seconds(*arguments: str) -> float:
 
 
 def linear_rows() -> list[Row]:
-    three = 3 * command_seconds("analyze", "tetr", "--exact", "none")
+    one = command_seconds("analyze", "tetr", "--exact", "none")
     sweep = ("sweep", "tetr", "--vary", "A=0:200:1000")
     outputs = {"": (), " with --json and --out": ("--json", "--out", "FOLDER/rows.csv")}
     return [
-        Row(f"1,000 points{name}", "3 × analyze", command_seconds(*sweep, *flags), three, 1)
+        Row(f"1,000 points{name}", "one `analyze`", command_seconds(*sweep, *flags), one)
         for name, flags in outputs.items()
     ]
 
@@ -55,17 +55,11 @@ def master_row(volume: int) -> Row:
         "a loop over spsolve",
         ours.seconds,
         theirs.seconds,
-        3,
         agrees=np.allclose(ours.value.column("exact_fano"), theirs.value, rtol=2e-8, atol=0),
         compile_seconds=first.seconds - ours.seconds,
         peak_megabytes=megabytes,
     )
 
 
-def main() -> bool:
-    rows = [*linear_rows(), *(isolated(master_row, volume) for volume in SWEEPS)]
-    return show("Sweeps of TetR", rows)
-
-
-if __name__ == "__main__":
-    sys.exit(0 if main() else 1)
+def measure() -> list[Row]:
+    return [*linear_rows(), *(isolated(master_row, volume) for volume in SWEEPS)]

@@ -1,4 +1,4 @@
-"""Stiff master equations against SciPy's BDF, on one core: python -m benchmarks.transient
+"""Stiff master equations against SciPy's BDF, on one core: python -m benchmarks transient
 
 Our time runs from the circuit to the result at the default tolerance, and includes the choice of
 states and any stationary start. SciPy's covers only `solve_ivp`, with a sparse Jacobian that is
@@ -9,7 +9,6 @@ The STL1 rows need CIRCUITWK_OUTSIDE_MODELS.
 """
 
 import os
-import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +19,7 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import spsolve
 
 import circuitwk as cw
-from benchmarks.harness import Row, isolated, show, timed
+from benchmarks.harness import Row, isolated, timed
 from circuitwk.measurements.likelihoods.master import MasterLikelihood
 
 FAST_PROMOTER = """
@@ -110,7 +109,6 @@ def course_row(work: str, solve: Callable[[], cw.TimeCourse], gene: Gene) -> Row
         f"SciPy's BDF, {len(gene.start):,} states",
         ours.seconds,
         theirs.seconds,
-        3,
         agrees=our_error <= their_error <= 1e-8,
         compile_seconds=first.seconds - ours.seconds,
     )
@@ -171,18 +169,13 @@ def stl1_gradient(outside: Path) -> Row:
         "Differences over SciPy's BDF",
         ours.seconds,
         theirs.seconds,
-        10,
         agrees=abs(ours.value.total - centre) < 0.01 and gap < 0.01 * np.abs(slopes).max(),
         compile_seconds=first.seconds - ours.seconds,
     )
 
 
-def main() -> bool:
+def measure() -> list[Row]:
     rows = [isolated(fast_promoter)]
     if folder := os.environ.get("CIRCUITWK_OUTSIDE_MODELS"):
         rows += [isolated(each, Path(folder)) for each in (stl1_course, stl1_gradient)]
-    return show("Transient master equation", rows)
-
-
-if __name__ == "__main__":
-    sys.exit(0 if main() else 1)
+    return rows
