@@ -31,7 +31,7 @@ def drawn(monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(bounds, "CELLS", {6: ("blue", 5)})
     monkeypatch.setattr(extrinsic, "CASES", extrinsic.CASES[:1])
     monkeypatch.setattr(extrinsic, "EXACT_DOSES", (extrinsic.BEST_DOSE,))
-    monkeypatch.setattr(extrinsic, "PRECISION", 0.05)
+    monkeypatch.setattr(extrinsic, "PRECISION", 0.01)
 
     def draw(name):
         main([name, "--out", str(tmp_path)])
@@ -67,8 +67,11 @@ def test_searches_end_between_tetr_and_the_optimum(drawn, name, searches):
 def test_extrinsic_noise(drawn):
     printed = {key.split(": ")[1]: value for key, value in drawn("extrinsic").items()}
     assert (printed["linear Fano factor at A = 62.7"], printed["optimum"]) == (0.9194, 0.8988)
-    # A large cell is nearly linear. The margin is four standard errors.
-    assert printed["simulated at A = 62.7, 600 fL"] == pytest.approx(0.9194, rel=0.2)
+    # A large cell is nearly linear. The margin is four standard errors, and Poisson noise is off
+    # by more than eight.
+    nearly_linear = pytest.approx(0.9194, rel=4 * extrinsic.PRECISION)
+    assert printed["simulated at A = 62.7, 600 fL"] == nearly_linear
+    assert nearly_linear != 1.0
 
 
 def test_an_unknown_figure(tmp_path, capsys):
