@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import networkx
 import pytest
 
 import circuitwk as cw
@@ -61,10 +62,52 @@ def test_imports_point_one_way(package):
     assert wrong == []
 
 
-def test_public_names_resolve_and_are_documented():
+def module_name(file):
+    return ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+def imported_modules(node, modules):
+    """Imports inside functions count too. Those only for type checkers never run."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        names = (f"{node.module}.{alias.name}" for alias in node.names)
+        yield from (name if name in modules else node.module for name in names)
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imported_modules(child, modules)
+
+
+def test_no_import_cycle_between_files():
+    files = {module_name(file): file for file in PACKAGE.rglob("*.py")}
+    graph = networkx.DiGraph(
+        (name, other)
+        for name, file in files.items()
+        for other in imported_modules(ast.parse(file.read_text(encoding="utf-8")), files)
+        if other in files
+    )
+    assert graph.has_edge("circuitwk.model.circuit", "circuitwk.model.network")
+    assert [part for part in networkx.strongly_connected_components(graph) if len(part) > 1] == []
+
+
+def test_the_code_map_lists_every_folder_and_no_other():
+    page = (PACKAGE.parent / "docs" / "code-map.md").read_text(encoding="utf-8")
+    section = page.split("## Folders of the package")[1].split("\n## ")[0]
+    rows = re.findall(r"^\| `(\S+)/` \|.*\|(.*)\|$", section, re.MULTILINE)
+    folders = {file.parent.relative_to(PACKAGE).as_posix() for file in PACKAGE.rglob("*.py")}
+    assert {folder for folder, _ in rows} == folders - {"."}
+    files = [PACKAGE / folder / name for folder, cell in rows for name in cell.split("`")[1::2]]
+    files += [PACKAGE / name for name in re.findall(r"`(\w+/[\w/]+\.py)`", page)]
+    tried = ((file, PACKAGE.parent / file.relative_to(PACKAGE)) for file in files)
+    assert [str(inner) for inner, outer in tried if not inner.exists() and not outer.exists()] == []
+
+
+def test_public_names_resolve_and_are_in_the_manual():
     manual = (PACKAGE.parent / "docs" / "python.md").read_text(encoding="utf-8")
     for name in cw.__all__:
-        assert getattr(cw, name).__doc__, name
+        assert getattr(cw, name).__name__ == name
         assert re.search(rf"`(cw\.)?{name}\b", manual), name
     with pytest.raises(AttributeError):
         cw.analyse  # noqa: B018

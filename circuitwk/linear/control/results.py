@@ -260,7 +260,13 @@ class Regulation(Frozen):
 
     @cached_property
     def unregulated(self) -> Circuit:
-        """The circuit with the links cut, written out in full. It has the same steady state."""
+        """The circuit with the links cut, written out in full. It has the same steady state.
+
+        Raises
+        ------
+        NoAnswerError
+            For a circuit with a cell cycle.
+        """
         assert self._circuit is not None
         if self._circuit._network.cycle:
             raise NoAnswerError(

@@ -31,16 +31,25 @@ class Axis(Frozen):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Row(Analysis):
-    """The analysis of one point of a sweep, without sensitivities, curves or distributions."""
+    """The analysis of one point of a sweep, without sensitivities, curves or distributions.
+
+    Attributes
+    ----------
+    at : mapping of str to float
+        The varied parameters' values here.
+    held : mapping of str to float
+        The parameter that holds the mean, if one does, and its value here.
+    status : {"ok", "jumped", "unstable", "failed"}
+        "jumped" if the branch of steady states has ended since the point before, "unstable" if the
+        steady state is not stable, and "failed" if there is no linear or no demanded exact result.
+    reason : str or None
+        Why the status is not "ok".
+    """
 
     at: Mapping[str, float]
     held: Mapping[str, float] = field(default_factory=dict)
-    """The parameter that holds the mean, if one does, and its value here."""
     status: Status
-    """ "jumped" if the branch of steady states has ended since the point before, "unstable" if the
-    steady state is not stable, and "failed" if there is no linear or no demanded exact result."""
     reason: str | None
-    """Why the status is not "ok"."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
