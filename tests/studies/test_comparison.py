@@ -7,7 +7,7 @@ import pytest
 import circuitwk as cw
 from circuitwk import linear
 from circuitwk.studies.analyze import crosscheck
-from circuitwk.studies.analyze.comparison import compare
+from circuitwk.studies.analyze.comparison import compare, with_error
 
 GENE = "species X; -> X @ 20; X -> @ X; target X"
 REPORTERS = """
@@ -89,3 +89,9 @@ def test_cycles_of_varying_length_are_given_as_the_cause():
     circuit = parse("species X; target X; cycle phase: length 1, cv 0.6; -> X @ 20")
     comparison = cw.analyze(circuit, seed=1, workers=1).comparison
     assert comparison.agrees is False and "mean length" in comparison.explanation
+
+
+def test_a_value_is_not_rounded_by_more_than_its_error():
+    assert with_error(135.627, 0.025, always=True) == "135.63 ± 0.025"
+    assert with_error(177.2, 19, always=True) == "177 ± 19"
+    assert with_error(135.627, 1e-9) == "136"

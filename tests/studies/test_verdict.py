@@ -235,3 +235,17 @@ def test_a_promoter_state_missing_from_keep_is_named():
         "-> x @ on; target x"
     )
     assert "in the form on" in " ".join(analysis.warnings)
+
+
+@pytest.mark.parametrize("inhibition", ["-> b @ 100*repress(a, 20, 2)", "b -> @ 0.05*a*b"])
+def test_one_species_that_both_makes_and_inhibits_the_target_is_feed_forward(inhibition):
+    gene = "species a, b; -> a @ 20; a -> @ a; -> b @ 5*a; b -> @ b"
+    found = analysed(f"{gene}; link: {inhibition}; target b").regulation
+    assert (found.regulators, found.reactions) == (("a",), ("link",))
+    assert found.fano < found.fano_unregulated
+
+
+def test_timing_is_not_called_unimportant_beside_a_costly_delay():
+    found = analysed("species x; -> x @ 100*repress(x, 50, 2) after 0.5; x -> @ x; target x")
+    assert found.delay.share > 0.1
+    assert "gain little" not in found.verdict

@@ -209,15 +209,15 @@ def _routes(
     The nodes and channels that a route has used are the bits of one number.
     """
     arrivals: dict[tuple[int, int, int], int] = defaultdict(int)
-    shut = avoided and (avoided.start, avoided.channel)
+    shut = avoided and (avoided.start, avoided.reaction)
     queue = deque([((first.end, first.sign, first.kind), 1 << first.end | 1 << first.channel)])
     while queue:
         route, used = queue.popleft()
         yield route
         here, sign, kind = route
-        for _, end, turn, _, channel, step in edges[here] if here != stop else ():
+        for _, end, turn, reaction, channel, step in edges[here] if here != stop else ():
             longer = end, sign * turn, kind if kind > step else step
-            if arrivals[longer] < _ROUTES and (end, channel) != shut:
+            if arrivals[longer] < _ROUTES and (end, reaction) != shut:
                 marks = 1 << end | 1 << channel
                 if not used & marks:
                     arrivals[longer] += 1

@@ -34,6 +34,7 @@ def trade_off(target: str, found: Regulation) -> Panel | None:
             axes.plot(0, open_loop, "s", color=style.GREY, label="unregulated", clip_on=False)
         axes.plot(swing, fano, "o", color=style.LINEAR, label="this circuit")
         axes.set(xlim=(0, widest), ylim=(0, 1.4 * top))
+        axes.locator_params("x", nbins=6 if widest < 5 else 4)
         axes.xaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
         axes.set_xlabel(f"Swing of the regulated rate{'s' * (len(found.reactions) > 1)} (CV)")
         axes.set_ylabel(f"Fano factor of {style.plain(target, 16)}")

@@ -89,8 +89,13 @@ def quoted(exact: Stationary, name: str) -> str:
 def with_error(
     value: float | None, error: float | None, always: bool = False, digits: int = 3
 ) -> str:
-    shown = value is not None and error and (always or error > _UNSEEN * abs(value))
-    return significant(value, digits) + (f" ± {significant(error, 2)}" if shown else "")
+    """A value, down to the leading digit of its error if that is shown."""
+    if value is None or not error or not (always or error > _UNSEEN * abs(value)):
+        return significant(value, digits)
+    if 0 < error < abs(value) < math.inf:
+        places = math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
+        digits = max(digits, min(places + 1, 7))
+    return f"{significant(value, digits)} ± {significant(error, 2)}"
 
 
 def extinction(exact: Stationary) -> str:

@@ -63,6 +63,8 @@ def advice(found: Regulation, delay_share: float | None) -> str:
     least = f"the best linear regulator with this swing ({percent(found.swing)}) would leave"
     least += f" {significant(best, 3)}"
     useless = floor is not None and floor > 0.98 * (found.fano_unregulated or math.inf)
+    share = abs(delay_share or 0.0)
+    costly = share > 1 - WORTHWHILE  # Such a delay has a sentence of its own.
     if tried.harmful and not useless:
         sentences.append(f"To lower the noise it needs another kind of response: {least}.")
     elif best < WORTHWHILE * fano and not useless:
@@ -70,7 +72,7 @@ def advice(found: Regulation, delay_share: float | None) -> str:
         if len(found.reactions) > 1:
             remedy = "be better timed, and better shared between its reactions"
         sentences.append(f"It should {'also ' * bool(sentences)}{remedy}: {least}.")
-    elif not useless:
+    elif not (useless or costly):
         sentences.append(f"Better timing would gain little: {least}.")
     if floor is not None and floor > (0.6 if tried.change else 0.3) * best:
         limit = (
@@ -78,10 +80,9 @@ def advice(found: Regulation, delay_share: float | None) -> str:
             f"{'this rate' if len(found.reactions) == 1 else 'these rates'} can leave less than "
             f"{significant(floor, 3)}"
         )
-        share = abs(delay_share or 0.0)
         if tried.fano_unseen >= 0.8 * floor:
             sentences.append(f"To go much further it must be better informed: {limit}.")
-        elif share < 1 - WORTHWHILE:  # A costlier delay has a sentence of its own.
+        elif not costly:
             cause = "a shorter delay, or " * (share > 1e-6) + "a more direct hold on the target"
             sentences.append(f"To go much further it needs {cause}: {limit}.")
     if found.swing > WIDEST_SWING:
