@@ -6,9 +6,10 @@ on an incoherent feed-forward path. No route may use a reaction, or its reverse,
 a step that is more than reversible binding, and a feed-forward path needs one that is catalytic.
 """
 
+import functools
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 import networkx as nx
@@ -26,6 +27,8 @@ from circuitwk.support.progress import checkpoint
 
 _ROUTES = 2
 """How many routes to a species are kept for each sign, so that the search stays polynomial."""
+_FEED_FORWARD_WORK, _FEWEST_ROUTES = 60_000, 50
+"""The routes that all links share, shortest first. With hundreds of links, long ones are missed."""
 _DRIVEN, _CATALYTIC = 1, 2
 
 
@@ -69,19 +72,29 @@ def regulating_links(
     )
     for search in (wiring.on_loops, wiring.on_feed_forward_paths):
         found = kinetics.remember((search.__name__, signs.tobytes(), aims.tobytes()), search)
-        if links := [each.link for each in found if _acts_as_routed(each, circuit.target, full)]:
+        if links := [each.link for each in _acting_as_routed(found, circuit.target, full)]:
             return tuple(dict.fromkeys(links))
     return ()
 
 
-def _acts_as_routed(found: _Candidate, target: str | None, full: Fluctuations | None) -> bool:
-    if full is None or target is None or not found.two_edged:
-        return True
-    push = found.slope * full.inputs(np.array([found.link.reaction]))[:, 0]
-    response = solve(full.matrix, -push, full.scale)
-    row = full.row(target if found.effect else found.link.regulator)
-    rounding = 1e-9 * np.abs(response / full.scale).max() * (np.abs(row) @ full.scale)
-    return not (found.effect or -1) * (row @ response) < -rounding
+def _acting_as_routed(
+    found: list[_Candidate], target: str | None, full: Fluctuations | None
+) -> list[_Candidate]:
+    if full is None or target is None:
+        return found
+
+    @functools.cache
+    def response_of(name: str) -> Floats:
+        """Its steady change for a steady push on each variable."""
+        return solve(full.matrix.T, -full.row(name), 1 / full.scale)
+
+    def agrees(each: _Candidate) -> bool:
+        push = each.slope * full.inputs(np.array([each.link.reaction]))[:, 0]
+        response = response_of(target if each.effect else each.link.regulator)
+        rounding = 1e-9 * np.abs(response * full.scale).max() * np.abs(push / full.scale).sum()
+        return not (each.effect or -1) * (response @ push) < -rounding
+
+    return [each for each in found if not each.two_edged or agrees(each)]
 
 
 class _Wiring:
@@ -164,21 +177,24 @@ class _Wiring:
         """Some source reaches the target with one sign through the link, and with the other too."""
         pairs = Counter(frozenset(edge[:2]) for edge in self._edges)
         only_ways = set(map(frozenset, nx.bridges(nx.Graph(edge[:2] for edge in self._edges))))
-        found = []
-        for edge in self._inhibitions():
-            if frozenset(edge[:2]) in only_ways and pairs[frozenset(edge[:2])] == 1:
-                continue
+        inhibitions = [
+            edge
+            for edge in self._inhibitions()
+            if frozenset(edge[:2]) not in only_ways or pairs[frozenset(edge[:2])] > 1
+        ]
+        found, most = [], max(_FEED_FORWARD_WORK // max(len(inhibitions), 1), _FEWEST_ROUTES)
+        for edge in inhibitions:
             effects: set[int] = set()
-            for end, sign, _ in _routes(self._out, edge, stop=edge.start):
+            for end, sign, _ in islice(_routes(self._out, edge, stop=edge.start), most):
                 if end == self._target:
                     effects.add(sign)
                     if len(effects) == 2:
                         break
-            opposed = self._opposed(edge, effects)
+            opposed = self._opposed(edge, effects, most)
             found += [self._candidate(edge, effect) for effect in effects if effect in opposed]
         return found
 
-    def _opposed(self, edge: _Edge, effects: set[int]) -> set[int]:
+    def _opposed(self, edge: _Edge, effects: set[int], most: int) -> set[int]:
         """Those effects of a link that a source also opposes by a bypass.
 
         The two searches take turns, since in a dense network they meet long before either ends.
@@ -189,7 +205,7 @@ class _Wiring:
         sources = {(edge.start, 1)} if edge.kind else set()
         bypasses: set[tuple[int, int]] = set()
         opposed: set[int] = set()
-        for source, bypass in zip_longest(backward, around):
+        for source, bypass in islice(zip_longest(backward, around), most):
             if opposed == effects:
                 break
             if source and source[2] == _CATALYTIC:
