@@ -249,3 +249,23 @@ def test_timing_is_not_called_unimportant_beside_a_costly_delay():
     found = analysed("species x; -> x @ 100*repress(x, 50, 2) after 0.5; x -> @ x; target x")
     assert found.delay.share > 0.1
     assert "gain little" not in found.verdict
+
+
+@pytest.mark.parametrize(
+    ("inhibition", "link"),
+    [
+        ("pair: m + s -> @ 0.1*m*s", "s on pair"),
+        ("-> m @ repress(s, 5, 1)", "s on m"),
+        ("m + s -> @ 0.1*m*s", "s on LABEL"),
+    ],
+)
+def test_the_hint_for_an_inhibition_can_be_followed(inhibition, link):
+    text = f"{GENE}; species s; -> m @ 2; -> s @ 2; s -> @ 0.1*s; target p; "
+    assert f'--regulation "{link}"' in analysed(text + inhibition).verdict
+    text += "LABEL: " * ("LABEL" in link) + inhibition
+    assert analysed(f"{text}; regulation {link}").regulation.regulators == ("s",)
+
+
+def test_a_slow_mediator_is_told_apart_from_a_written_delay():
+    found = analysed(f"{GENE}; -> m @ 2*repress(p, 800, 2) after 5; target m").verdict
+    assert "no delay and p responding at once" in found

@@ -102,8 +102,10 @@ def _outcome(result: Optimization) -> Iterator[str]:
         optimum = significant(result.fano_wk)
         yield f"{subject} is {percent(abs(excess))} {side} the optimum of {optimum}."
     elif regulation and regulation.fano_unregulated and regulation.fano_best is not None:
+        if result.goal == "cv" or significant(regulation.fano) != fano:
+            yield f"There the linear Fano factor is {significant(regulation.fano)}."
         yield (
-            f"There the linear Fano factor is {significant(regulation.fano)}. It would be "
+            "It would be "
             f"{significant(regulation.fano_unregulated)} unregulated, and the best linear "
             f"regulator of the same swing leaves {significant(regulation.fano_best)}."
         )

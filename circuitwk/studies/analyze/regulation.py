@@ -133,7 +133,7 @@ def lack_of_regulation(study: LinearStudy) -> str:
         "filter or regulation to judge."
     )
     if inhibition := _nearest_inhibition(study):
-        return f"{sentence} {inhibition}; to judge that link anyway, name it with --regulation."
+        return f"{sentence} {_naming(circuit, *inhibition)}"
     reason = study.filter.mediator_reason
     return reason if "binding and conversion" in reason else sentence
 
@@ -170,17 +170,31 @@ def _responsive_link(circuit: Circuit, state: Mapping[str, float], loop: Loop) -
     return ""
 
 
-def _nearest_inhibition(study: LinearStudy) -> str:
+def _naming(circuit: Circuit, inhibitor: str, inhibited: str) -> str:
+    """How to have an inhibition judged. Only a reaction that makes a species can go by its name."""
+    reactions = circuit._network.undelayed
+    acting = (
+        r for r in reactions if inhibited in changed_by(r) and inhibitor in species_in(r.rate)
+    )
+    names = (r.label or inhibited * (inhibited in r.made) for r in acting)
+    name = next(filter(None, names), "")
+    first = "" if name else "label its reaction and "
+    option = f'--regulation "{inhibitor} on {name or "LABEL"}"'
+    return f"{inhibitor} inhibits {inhibited}; to judge that link anyway, {first}add {option}."
+
+
+def _nearest_inhibition(study: LinearStudy) -> tuple[str, ...]:
+    """The inhibitor and what it inhibits, if there are any upstream of the target."""
     graph = nx.DiGraph((each.target, each.source) for each in study.graph.influences)
     if study.circuit.target not in graph:
-        return ""
+        return ()
     distance = nx.single_source_shortest_path_length(graph, study.circuit.target)
-    found = (
-        (distance[each.target], f"{each.source} inhibits {each.target}")
+    found = [
+        (distance[each.target], each.source, each.target)
         for each in study.graph.influences
         if each.sign < 0 and distance.get(each.target, math.inf) < distance.get(each.source, 0)
-    )
-    return min(found, default=(0, ""))[1]
+    ]
+    return min(found)[1:] if found else ()
 
 
 def makes(circuit: Circuit, state: Mapping[str, float], maker: str, product: str) -> bool:

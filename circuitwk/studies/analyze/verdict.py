@@ -63,14 +63,14 @@ def _with_target(study: LinearStudy, found: Filter, checked: bool) -> list[str]:
         if study.circuit.mediator and not makes(
             study.circuit, state, found.mediator or "", found.target
         ):
-            return [f"{noise}.", _distance(found, None), _diagnosis(found)]
+            return [f"{noise}.", _distance(found, None), _diagnosis(found, study)]
         return [f"{noise}.", lack_of_regulation(study)]
     leading = found if found.applies else regulation._filter
     delay_share = study.delay and study.delay.share
     if leading is None or leading.fano_wk is None:
         return [f"{noise}.", without_regulation(regulation), advice(regulation, delay_share)]
     if regulation.regulators == (leading.mediator,):
-        remedies = _diagnosis(leading) + _out_of_reach(leading, regulation)
+        remedies = _diagnosis(leading, study) + _out_of_reach(leading, regulation)
     else:
         remedies = advice(regulation, delay_share)
     if regulation.fano_unregulated is None:
@@ -196,7 +196,7 @@ def _distance(found: Filter, regulation: Regulation | None) -> str:
     return f"{best}, so the circuit is {percent(ratio - 1)} above the optimum."
 
 
-def _diagnosis(found: Filter) -> str:
+def _diagnosis(found: Filter, study: LinearStudy) -> str:
     diagnosis = found.diagnosis
     if diagnosis is None or found.fano is None:
         return ""
@@ -217,7 +217,10 @@ def _diagnosis(found: Filter) -> str:
                 "Neither gain nor delay is the main cause: the best filter weighs slow and fast "
                 "fluctuations differently."
             )
-    return f"The feedback is {_remedies(found, diagnosis)}."
+    instant = "no delay"
+    if study.delay is not None:  # Taking the written delays away would not be enough.
+        instant += f" and {found.mediator} responding at once,"
+    return f"The feedback is {_remedies(found, diagnosis, instant)}."
 
 
 def _out_of_reach(found: Filter, regulation: Regulation) -> str:
@@ -241,7 +244,7 @@ def _without_it(found: Filter) -> str:
     return f"; with {found.mediator} held steady the Fano factor would be {open_loop}"
 
 
-def _remedies(found: Filter, diagnosis: Diagnosis) -> str:
+def _remedies(found: Filter, diagnosis: Diagnosis, instant: str) -> str:
     """The main fault, any second one, and what curing each would give."""
     assert found.fano is not None
     factor, rescaled = diagnosis.gain_factor, diagnosis.fano_rescaled
@@ -260,7 +263,7 @@ def _remedies(found: Filter, diagnosis: Diagnosis) -> str:
             gains.append("a change of gain alone would hardly help")
     least = diagnosis.fano_without_delay
     if diagnosis.lag_limited and least is not None and rescaled is not None and least < rescaled:
-        gains.append(f"with no delay the best gain would give {significant(least, 3)}")
+        gains.append(f"with {instant} the best gain would give {significant(least, 3)}")
     return f"{fault}{': ' * bool(gains)}{', and '.join(gains)}"
 
 
