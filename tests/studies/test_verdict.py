@@ -269,3 +269,12 @@ def test_the_hint_for_an_inhibition_can_be_followed(inhibition, link):
 def test_a_slow_mediator_is_told_apart_from_a_written_delay():
     found = analysed(f"{GENE}; -> m @ 2*repress(p, 800, 2) after 5; target m").verdict
     assert "no delay and p responding at once" in found
+
+
+def test_what_a_weaker_response_gains_is_not_credited_to_timing():
+    found = analysed(
+        "species m, s, p; -> m @ 2; -> s @ p/120; m + s -> @ 0.1*m*s; m -> @ 0.1*m; s -> @ 0.05*s;"
+        "-> p @ 4*m; p -> @ 0.02*p; target p"
+    ).verdict
+    assert "Make it weaker" in found
+    assert "faster" not in found

@@ -56,8 +56,8 @@ def advice(found: Regulation, delay_share: float | None) -> str:
     sentences = [_steepness(tried.change)] if tried.change else []
     if found.swing > 1:
         pulses = (
-            f"The regulated rate swings by {percent(found.swing)}, more than its mean, so the best "
-            "linear regulator is no guide to what a real one could gain."
+            f"The regulated rate swings by {percent(found.swing)}, more than its mean, so the "
+            "linear theory is only a guide."
         )
         return " ".join([*sentences, pulses])
     least = f"the best linear regulator with this swing ({percent(found.swing)}) would leave"
@@ -65,15 +65,17 @@ def advice(found: Regulation, delay_share: float | None) -> str:
     useless = floor is not None and floor > 0.98 * (found.fano_unregulated or math.inf)
     share = abs(delay_share or 0.0)
     costly = share > 1 - WORTHWHILE  # Such a delay has a sentence of its own.
+    # The best regulator may also be gentler, and what that gains is no matter of timing.
+    gentler = tried.change.fano if tried.change and tried.change.factor < 1 else fano
     if tried.harmful and not useless:
         sentences.append(f"To lower the noise it needs another kind of response: {least}.")
-    elif best < WORTHWHILE * fano and not useless:
+    elif best < WORTHWHILE * gentler and not useless:
         remedy = "average its signal for longer" if tried.jittery else "act faster"
         if len(found.reactions) > 1:
             remedy = "be better timed, and better shared between its reactions"
         sentences.append(f"It should {'also ' * bool(sentences)}{remedy}: {least}.")
     elif not (useless or costly):
-        sentences.append(f"Better timing would gain little: {least}.")
+        sentences.append(f"Better timing would gain little{' more' * (gentler < fano)}: {least}.")
     if floor is not None and floor > (0.6 if tried.change else 0.3) * best:
         limit = (
             f"with the present signal from {listed(found.regulators, 3)}, no linear control of "

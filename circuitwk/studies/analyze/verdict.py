@@ -66,7 +66,7 @@ def _with_target(study: LinearStudy, found: Filter, checked: bool) -> list[str]:
             return [f"{noise}.", _distance(found, None), _diagnosis(found, study)]
         return [f"{noise}.", lack_of_regulation(study)]
     leading = found if found.applies else regulation._filter
-    delay_share = study.delay and study.delay.share
+    delay_share = study.delay.share if study.delay else None
     if leading is None or leading.fano_wk is None:
         return [f"{noise}.", without_regulation(regulation), advice(regulation, delay_share)]
     if regulation.regulators == (leading.mediator,):
