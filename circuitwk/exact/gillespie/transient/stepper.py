@@ -191,8 +191,13 @@ class TimeStepper:
             raise explodes(circuit.species[grown], counts[grown], when)
         needed = firings + mark.rate * (stop - time)
         if needed > MOST_FIRINGS_IN_A_RUN:
+            done = f"fired {firings:.3g} reactions"
+            remedy = 'Stop earlier, or give a smaller volume, as in --volume "1 fL".'
+            if clock[run, MISSES] > 0.9 * firings:
+                done = f"taken {firings:.3g} steps, most of them with no firing,"
+                remedy = "Stop earlier, or look for a very short cycle or a very fast input."
             raise LimitError(
-                f"A run has fired {firings:.3g} reactions{when}. At that pace it needs about "
+                f"A run has {done}{when}. At that pace it needs about "
                 f"{needed:.1g}, and the limit is {MOST_FIRINGS_IN_A_RUN:.0g}.",
-                remedy='Stop earlier, or give a smaller volume, as in --volume "1 fL".',
+                remedy=remedy,
             )
