@@ -70,7 +70,9 @@ def _with_target(study: LinearStudy, found: Filter, checked: bool) -> list[str]:
     if leading is None or leading.fano_wk is None:
         return [f"{noise}.", without_regulation(regulation), advice(regulation, delay_share)]
     if regulation.regulators == (leading.mediator,):
-        remedies = _diagnosis(leading, study) + _out_of_reach(leading, regulation)
+        remedies = _diagnosis(leading, study)
+        if caution := _out_of_reach(leading, regulation):
+            remedies = f"{remedies.removesuffix('.')}; {caution}."
     else:
         remedies = advice(regulation, delay_share)
     if regulation.fano_unregulated is None:
@@ -234,7 +236,7 @@ def _out_of_reach(found: Filter, regulation: Regulation) -> str:
     swing = loop.trial(factor)[1]
     if not 1 < swing < math.inf:
         return ""
-    return f" That gain would swing the rate by {percent(swing)}, so expect less from a real one."
+    return f"but the higher gain would swing the rate by {percent(swing)}, so expect less"
 
 
 def _without_it(found: Filter) -> str:
