@@ -4,11 +4,13 @@ import pytest
 
 import circuitwk as cw
 from circuitwk.model.evaluate import evaluate
+from circuitwk.model.features import features_of
 
 pytest.importorskip("libsbml")
 
+BEYOND_SBML = {"burst", "fixed delay", "cell cycle"}
 EXPRESSIBLE = [
-    name for name in cw.examples() if not any(r.bursts for r in cw.load(name)._network.reactions)
+    name for name in cw.examples() if BEYOND_SBML.isdisjoint(features_of(cw.load(name)._network))
 ]
 
 

@@ -60,10 +60,11 @@ def test_a_propensity_past_32_bits(parse):
     assert (1e5 - found.mean["X"][1]) / (2 * time) == pytest.approx(9_999_900_000, rel=1e-6)
 
 
-@pytest.mark.parametrize("options", [{}, {"until": 3}])
-def test_time_dependence_is_never_frozen(parse, options):
+def test_time_dependence_is_never_frozen(parse):
+    ramp = parse("species X; -> X @ 2 * time")
     with pytest.raises(cw.InputError, match="depends on time"):
-        cw.solve(parse("species X; -> X @ 2 * time"), **options)
+        cw.solve(ramp)
+    assert cw.solve(ramp, until=3).mean["X"][-1] == pytest.approx(9, rel=1e-6)
 
 
 def test_an_event_happens_when_nothing_is_left_to_fire(parse):

@@ -145,7 +145,7 @@ def varying_length(circuit: Circuit) -> list[str]:
         return []
     return [
         f"The linear theory gives every cell cycle the mean length. It leaves out the noise from "
-        f"their cv of {significant(cv, 3)}, which a simulation includes."
+        f"their cv of {significant(cv, 3)}, and a shift of the means. A simulation has both."
     ]
 
 
