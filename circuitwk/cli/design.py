@@ -7,7 +7,6 @@ import typer
 import circuitwk as cw
 from circuitwk.cli import options, output
 from circuitwk.cli.progress import showing_progress
-from circuitwk.support.errors import InputError
 
 
 @options.takes_circuit
@@ -50,7 +49,7 @@ def sweep(
       circuitwk sweep tetr --vary A=0:200:41 --vary B=2,5,10 --out grid.csv
     """
     output.check_plot(plot)
-    grid = _varied(vary, "A=0:200:41")
+    grid = options.ranges("--vary", vary, "A=0:200:41")
     with showing_progress():
         circuit = given.read()
         result = cw.sweep(
@@ -98,17 +97,13 @@ def optimize(
     mean: Annotated[
         float | None, typer.Option(metavar="X", help="Hold the target's mean at X molecules.")
     ] = None,
-    starts: Annotated[
-        int | None, options.count("--starts", "Searches, each from its own start. [default: 4]")
-    ] = None,
+    starts: options.Starts = None,
     evaluations: Annotated[
         int | None,
         options.count("--evaluations", "The most for each search. [default: 300 a parameter]"),
     ] = None,
     plot: options.Plot = None,
-    seed: Annotated[
-        int | None, options.count("--seed", "Seed for the starts. [default: 0]")
-    ] = None,
+    seed: options.StartsSeed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
@@ -121,7 +116,7 @@ def optimize(
       circuitwk optimize tetr --vary A=10:200 --vary B=2:20 --hold-mean
     """
     output.check_plot(plot)
-    bounds = _varied(vary, "A=10:200")
+    bounds = options.ranges("--vary", vary, "A=10:200")
     with showing_progress():
         result = cw.optimize(
             given.read(),
@@ -136,13 +131,3 @@ def optimize(
             client=scheduler,
         )
     output.present(result, as_json, plot)
-
-
-def _varied(texts: list[str] | None, example: str) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for text in texts or ():
-        ((name, values),) = options.assignments("--vary", [text], example).items()
-        if name in found:
-            raise InputError(f"'{name}' is varied twice.", remedy="Give its values in one --vary.")
-        found[name] = values
-    return found

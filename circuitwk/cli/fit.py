@@ -2,17 +2,10 @@
 
 from typing import Annotated
 
-import typer
-
 import circuitwk as cw
 from circuitwk.cli import options, output
 from circuitwk.cli.progress import showing_progress
-from circuitwk.support.errors import InputError
 from circuitwk.support.files import check_output
-
-
-def _option(metavar: str, about: str) -> typer.models.OptionInfo:
-    return typer.Option(metavar=metavar, help=about, show_default=False)
 
 
 @options.takes_circuit
@@ -21,44 +14,55 @@ def fit(
     data: options.Data,
     free: Annotated[
         list[str] | None,
-        _option("NAME=LOW:HIGH", "A parameter to fit, and its range: k=0.1:100. May be repeated."),
+        options.text(
+            "--free",
+            "NAME=LOW:HIGH",
+            "A parameter to fit, and its range: k=0.1:100. May be repeated.",
+        ),
     ] = None,
     observe: Annotated[
         list[str] | None,
-        _option("STATEMENT", 'What a column measures: "Nanog = m". May be repeated.'),
+        options.text(
+            "--observe", "STATEMENT", 'What a column measures: "Nanog = m". May be repeated.'
+        ),
     ] = None,
     time: Annotated[
-        str | None, _option("COLUMN", "Times. [default: the cells are stationary]")
+        str | None, options.text("--time", "COLUMN", "Times. [default: the cells are stationary]")
     ] = None,
     time_unit: Annotated[
         str | None,
-        _option("UNIT", 'What 1 is in that column: min or "30 s". [default: the circuit\'s]'),
+        options.text(
+            "--time-unit",
+            "UNIT",
+            'What 1 is in that column: min or "30 s". [default: the circuit\'s]',
+        ),
     ] = None,
     cell: options.Cell = None,
     condition: Annotated[
         list[str] | None,
-        _option(
-            "PARAM=COLUMN", "A parameter that a column gives, such as a dose. May be repeated."
+        options.text(
+            "--condition",
+            "PARAM=COLUMN",
+            "A parameter that a column gives, such as a dose. May be repeated.",
         ),
     ] = None,
     where: options.Where = None,
-    weight: Annotated[str | None, _option("COLUMN", "The number of cells in each row.")] = None,
+    weight: Annotated[
+        str | None, options.text("--weight", "COLUMN", "The number of cells in each row.")
+    ] = None,
     start: Annotated[
         str | None, options.choice("declared|stationary", "How the cells were at time 0.")
     ] = None,
     likelihood: Annotated[
         str, options.choice("auto|cme|lna", "For counts: the master equation's, or a Gaussian.")
     ] = "auto",
-    starts: Annotated[
-        int | None, options.count("--starts", "Searches, each from its own start. [default: 4]")
-    ] = None,
+    starts: options.Starts = None,
     out: Annotated[
-        str | None, _option("PATH", "Write the circuit with the fitted values to this .cwk.")
+        str | None,
+        options.text("--out", "PATH", "Write the circuit with the fitted values to this .cwk."),
     ] = None,
     plot: options.Plot = None,
-    seed: Annotated[
-        int | None, options.count("--seed", "Seed for the starts. [default: 0]")
-    ] = None,
+    seed: options.StartsSeed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
@@ -72,7 +76,7 @@ def fit(
     from circuitwk.language import current_text
 
     output.check_plot(plot)
-    ranges = _ranges(free)
+    ranges = options.ranges("--free", free, "k=0.1:100", bare=True)
     with showing_progress():
         circuit = given.read()
         if out is not None:
@@ -102,12 +106,3 @@ def fit(
     output.present(result, as_json, plot)
     if out is not None:
         output.wrote(out)
-
-
-def _ranges(texts: list[str] | None) -> dict[str, str | None]:
-    found: dict[str, str | None] = {}
-    for name, _, limits in (text.partition("=") for text in texts or ()):
-        if name.strip() in found:
-            raise InputError(f"'{name.strip()}' is free twice.", remedy="Give its range once.")
-        found[name.strip()] = limits.strip() or None
-    return found

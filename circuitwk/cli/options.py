@@ -15,16 +15,16 @@ if TYPE_CHECKING:
     from circuitwk.model.circuit import Circuit
 
 
-def _text(flag: str, metavar: str, about: str) -> typer.models.OptionInfo:
+def text(flag: str, metavar: str, about: str) -> typer.models.OptionInfo:
     return typer.Option(flag, metavar=metavar, help=about, show_default=False)
 
 
-def number(text: str) -> float:
+def number(typed: str) -> float:
     """A count as people type it: 1000000, 1e6 or 1_000_000. The library checks its range."""
     try:
-        return int(text) if text.strip().isdigit() else float(text)
+        return int(typed) if typed.strip().isdigit() else float(typed)
     except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a number. Write it as 1000 or 1e3.") from None
+        raise typer.BadParameter(f"{typed!r} is not a number. Write it as 1000 or 1e3.") from None
 
 
 def count(flag: str, about: str) -> typer.models.OptionInfo:
@@ -57,33 +57,35 @@ File = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    _text("--set", "NAME=VALUE", 'Change a parameter: A=50 or "V=0.6 pL". May be repeated.'),
+    text("--set", "NAME=VALUE", 'Change a parameter: A=50 or "V=0.6 pL". May be repeated.'),
 ]
 Target = Annotated[
-    str | None, _text("--target", "NAME", "The species or `let` name whose noise matters.")
+    str | None, text("--target", "NAME", "The species or `let` name whose noise matters.")
 ]
 Mediator = Annotated[
-    str | None, _text("--mediator", "SPECIES", "The species that carries the feedback.")
+    str | None, text("--mediator", "SPECIES", "The species that carries the feedback.")
 ]
 Regulation = Annotated[
     list[str] | None,
-    _text("--regulation", "LINKS", 'The links to judge: "p on transcription". May be repeated.'),
+    text("--regulation", "LINKS", 'The links to judge: "p on transcription". May be repeated.'),
 ]
 Volume = Annotated[
-    str | None, _text("--volume", "VOLUME", 'Rescale at fixed concentrations, such as to "1 fL".')
+    str | None, text("--volume", "VOLUME", 'Rescale at fixed concentrations, such as to "1 fL".')
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the report.")]
-Plot = Annotated[str | None, _text("--plot", "PATH", "Draw the result to a .png, .svg or .pdf.")]
+Plot = Annotated[str | None, text("--plot", "PATH", "Draw the result to a .png, .svg or .pdf.")]
 Seed = Annotated[int | None, count("--seed", "Seed for random numbers. [default: a new one]")]
+StartsSeed = Annotated[int | None, count("--seed", "Seed for the starts. [default: 0]")]
+Starts = Annotated[int | None, count("--starts", "Searches, each from its own start. [default: 4]")]
 Workers = Annotated[int | None, count("--workers", "Cores to use. [default: all]")]
 Scheduler = Annotated[
-    str | None, _text("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")
+    str | None, text("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")
 ]
 Until = Annotated[
-    str | None, _text("--until", "T", 'The end time: in the circuit\'s time unit, or as "2 h".')
+    str | None, text("--until", "T", 'The end time: in the circuit\'s time unit, or as "2 h".')
 ]
 At = Annotated[
-    str | None, _text("--at", "T", "Hold `time` at T. [default: the limit of rates that settle]")
+    str | None, text("--at", "T", "Hold `time` at T. [default: the limit of rates that settle]")
 ]
 Points = Annotated[int | None, count("--points", "Output times from 0 to T. [default: 101]")]
 Data = Annotated[
@@ -92,24 +94,38 @@ Data = Annotated[
 ]
 Cell = Annotated[
     list[str] | None,
-    _text("--cell", "COLUMN", "The column that names each trace's cell. May be repeated."),
+    text("--cell", "COLUMN", "The column that names each trace's cell. May be repeated."),
 ]
 Where = Annotated[
-    list[str] | None, _text("--where", "COLUMN=VALUE", "Use only such rows. May be repeated.")
+    list[str] | None, text("--where", "COLUMN=VALUE", "Use only such rows. May be repeated.")
 ]
 
 
 def assignments(flag: str, texts: Iterable[str] | None, example: str) -> dict[str, str]:
     """Each NAME=VALUE of a repeated option. The last value for a name holds."""
     found = {}
-    for text in texts or ():
-        name, sign, value = (part.strip() for part in text.partition("="))
+    for typed in texts or ():
+        name, sign, value = (part.strip() for part in typed.partition("="))
         if not (name and sign and value):
             raise InputError(
-                f"Cannot read '{flag} {text}'.",
+                f"Cannot read '{flag} {typed}'.",
                 remedy=f"Write the name, '=' and the value as one word: {flag} {example}",
             )
         found[name] = value
+    return found
+
+
+def ranges(
+    flag: str, texts: Iterable[str] | None, example: str, bare: bool = False
+) -> dict[str, str | None]:
+    """Each NAME=VALUES of an option that takes a name only once. A `bare` name gives None."""
+    found: dict[str, str | None] = {}
+    for typed in texts or ():
+        alone = bare and "=" not in typed
+        given = {typed.strip(): None} if alone else assignments(flag, [typed], example)
+        for name in given.keys() & found.keys():
+            raise InputError(f"'{name}' is varied twice.", remedy=f"Give it in one {flag}.")
+        found.update(given)
     return found
 
 

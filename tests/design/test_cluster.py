@@ -90,6 +90,17 @@ def test_a_search_by_address_equals_the_local_one(running, command):
     assert command(*words, "--scheduler", running.scheduler.address).json == command(*words).json
 
 
+def test_a_fit_by_address_equals_the_local_one(running, command, tmp_path):
+    (tmp_path / "gene.cwk").write_text("param k = 1\nspecies m\n-> m @ k\nm -> @ m\n")
+    (tmp_path / "cells.csv").write_text("n\n3\n5\n4\n8\n2\n2\n")
+    words = ("fit", "gene.cwk", "cells.csv", "--observe", "n = m", "--free", "k=0.1:50", "--json")
+    with distributed.get_task_stream(running) as tasks:
+        remote = command(*words, "--scheduler", running.scheduler.address).json
+    assert tasks.data
+    assert remote["best"]["k"] == pytest.approx(4, rel=1e-4)
+    assert remote == command(*words, "--workers", 1).json
+
+
 def test_a_worker_with_another_version(running, poisson, monkeypatch):
     monkeypatch.setattr(cluster, "VERSION", "0.0.0")
     with pytest.raises(cw.InputError, match=f"circuitwk {cw.__version__}, not 0.0.0"):
