@@ -189,3 +189,17 @@ def test_measured_transcription_sites(outside):
     assert found.raw.cv_within_cells[found.target] == pytest.approx(0.570338, rel=1e-6)
     assert found.raw.correlation_pooled == pytest.approx(0.40921, abs=1e-5)
     assert found.removable is None and "'Pa57-Intensity-Raw' drifts" in found.reasons[0]
+
+
+def test_traces_that_are_left_out_change_no_number(quick):
+    table = gaussian()
+    specks = pd.DataFrame({"cell": 100 + np.arange(5000), "t": 0.0, "r": 1.0, "p": 2.0})
+    clean, found = (cw.infer(each, **COLUMNS) for each in (table, pd.concat([table, specks])))
+    assert found.cv["r"] == pytest.approx(clean.cv["r"])
+    assert found.raw.mean == pytest.approx(clean.raw.mean)
+    assert found.raw.cv_within_cells == pytest.approx(clean.raw.cv_within_cells)
+
+
+def test_single_frames_have_no_cv_within_cells():
+    found = cw.infer({"cell": [1, 2], "t": [0, 0], "r": [1, 2], "p": [3, 5]}, **COLUMNS)
+    assert dict(found.raw.cv_within_cells) == {"r": None, "p": None}

@@ -77,7 +77,6 @@ def infer(
     traces, table = _read(
         data, names, time, [cell] if isinstance(cell, str) else list(cell or ()), where
     )
-    raw = _raw(traces, names)
     long_enough = np.diff(traces.starts) >= FEWEST_FRAMES
     result = Inference(
         _circuit=replace(parse(""), name=f"{target}, with {mediator} as the mediator"),
@@ -87,7 +86,7 @@ def infer(
         mediator=mediator,
         cv=dict.fromkeys(names),
         measurement_cv=dict.fromkeys(names),
-        raw=raw,
+        raw=_raw(traces, names),
         cells=len(traces),
         frame=None,
         rows=table.account,
@@ -97,9 +96,11 @@ def infer(
         return replace(result, reasons=(short,))
     table = table.without(~long_enough[traces.cell], f"in traces of under {FEWEST_FRAMES} frames")
     traces = traces.take(np.flatnonzero(long_enough))
+    _check_channels(traces, names)
     segments = segments_of(traces)
     result = replace(
         result,
+        raw=_raw(traces, names),
         cells=len(traces),
         frame=segments.frame,
         rows=table.account,
@@ -117,10 +118,14 @@ def _read(data: Any, names: Names, time: str, cell: list[str], where: Any) -> tu
             remedy="The mediator is the measured species that carries feedback to the target.",
         )
     traces, table = group_traces(read_table(data, [*names, time], cell, where), names, time, cell)
+    _check_channels(traces, names)
+    return traces, table
+
+
+def _check_channels(traces: Traces, names: Names) -> None:
     for name, channel in zip(names, traces.values.T, strict=True):
         if len(np.unique(channel[np.isfinite(channel)])) < 2:
             raise InputError(f"'{name}' never changes.", remedy="Name a column of measurements.")
-    return traces, table
 
 
 def _raw(traces: Traces, names: Names) -> Raw:
@@ -133,7 +138,7 @@ def _raw(traces: Traces, names: Names) -> Raw:
     return Raw(
         dict(zip(names, mean.tolist(), strict=True)),
         _relative(np.nanstd(values, axis=0, ddof=1), mean, names),
-        _relative(within, mean, names),
+        _relative(within, mean, names) if len(values) > len(traces) else dict.fromkeys(names),
         float(correlation),
     )
 
