@@ -10,6 +10,8 @@ from scipy import optimize, stats
 
 import circuitwk as cw
 from circuitwk.linear.lna import transition
+from circuitwk.measurements.likelihoods.counts import CountLikelihood
+from circuitwk.measurements.likelihoods.interface import Snapshots
 
 BURSTY = """
 param k = 2   # bursts in a lifetime
@@ -236,7 +238,11 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(kind):
         ({"n": [1], "w": [-1]}, {"weight": "w"}, "is negative"),
         ({"n": [1], "t": [-1]}, {"time": "t"}, "the time is negative"),
         ({"n": [1]}, {"free": ["k"], "condition": "k=n"}, "cannot be free"),
-        ({"n": [1, 2], "c": [1, 1]}, {"time": "n", "cell": "c", "condition": "k=n"}, "first frame"),
+        (
+            {"n": [1, 2], "t": [1, 2], "c": [1, 1]},
+            {"time": "t", "cell": "c", "condition": "k=t"},
+            "first frame",
+        ),
     ],
 )
 def test_bad_input(data, options, message):
@@ -270,3 +276,33 @@ def test_both_ways_to_the_transition_matrix_agree_on_a_nonlinear_course(monkeypa
     integrated = fit(circuit, data, start="declared", **TRACES).log_likelihood
     assert magnus != integrated
     assert magnus == pytest.approx(integrated, abs=1e-4)
+
+
+@pytest.mark.parametrize("observe", ['"a=b" = m', "'a=b'=m", 'observe "a=b" = m', {"a=b": "m"}])
+def test_an_observed_column_may_have_an_equals_sign(observe):
+    found = fit(POISSON, {"a=b": [3, 5]}, observe=observe)
+    assert found.log_likelihood == pytest.approx(stats.poisson.logpmf([3, 5], 5).sum())
+
+
+def test_a_fitted_circuit_takes_the_same_observation_again():
+    first = fit(POISSON, {"n": [3, 5]})
+    assert fit(first.circuit, {"n": [3, 5]}).log_likelihood == first.log_likelihood
+    with pytest.raises(cw.InputError, match="observed twice"):
+        fit(first.circuit, {"n": [3, 5]}, observe="n = m, efficiency 0.5")
+
+
+@pytest.mark.parametrize("role", [{"time": "n"}, {"condition": "dose=n"}, {"weight": "n"}])
+def test_an_observed_column_has_no_other_role(role):
+    with pytest.raises(cw.InputError, match="'n' is both observed and"):
+        fit(POISSON, {"n": [3, 5]}, **role)
+
+
+def test_candidates_far_beyond_the_data_are_not_followed():
+    circuit = cw.parse(POISSON + "observe n = m")
+    exact = CountLikelihood(circuit, (), Snapshots(np.array([[4.0]]), *np.ones((2, 1))), False)
+    exact.size_for(circuit, 50_000)
+    near = exact.near_the_data()
+    truth = stats.poisson.logpmf(4, 20 * (1 - np.exp(-1)))
+    assert near.total(circuit.set(k=20), False)[0] == pytest.approx(truth, abs=1e-4)
+    with pytest.raises(cw.LimitError):
+        near.total(circuit.set(k=3000), False)

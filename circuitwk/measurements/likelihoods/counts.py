@@ -20,6 +20,7 @@ from circuitwk.support.words import counted
 
 _GROWTH, _LEAST_ROOM = 8, 20_000
 """A trial may need so many times the states of a typical one, or so many in any case."""
+_LEAST_ROOM_NEAR = 500
 
 
 def is_count(observation: Observation) -> bool:
@@ -52,7 +53,7 @@ class CountLikelihood:
         self, circuit: Circuit, free: Sequence[str], snapshots: Snapshots, stationary_start: bool
     ) -> None:
         self.snapshots, self._stationary_start = snapshots, stationary_start
-        self._largest = np.nanmax(snapshots.values)
+        self._largest, self._typical = np.nanmax(snapshots.values), 0
         rows = (snapshots.values, snapshots.weights, snapshots.times)
         observations = circuit._network.observations
         self._master = master.MasterLikelihood(circuit, free, observations, *rows, stationary_start)
@@ -65,7 +66,17 @@ class CountLikelihood:
     def size_for(self, typical: Circuit, most: int) -> None:
         """Let trials take only so much more than this circuit, which may need `most` states."""
         self._master.most_states = most
-        self._master.most_states = max(_GROWTH * self._evaluate(typical, False).states, _LEAST_ROOM)
+        self._typical = self._evaluate(typical, False).states
+        self._master.most_states = max(_GROWTH * self._typical, _LEAST_ROOM)
+
+    def near_the_data(self) -> "CountLikelihood":
+        """A copy that soon gives up where the counts run far beyond those that were measured."""
+        twin = copy.copy(self)
+        if self._typical:
+            spanned = np.prod(np.nanmax(self.snapshots.values, axis=0) + 1)
+            room = max(_GROWTH * max(self._typical, spanned), _LEAST_ROOM_NEAR)
+            twin._master.most_states = int(min(room, self._master.most_states))
+        return twin
 
     def _evaluate(self, circuit: Circuit, gradient: bool) -> master.Evaluation:
         most = self._master.most_states

@@ -109,8 +109,17 @@ def choose(
         return [_gaussian(choice, data, why[0].lower() + why[1:])]
     verb = "holds" if len(data.columns) == 1 else "hold"
     reason = f"{listed([repr(name) for name in data.columns])} {verb} counts"
-    quick = normal if settled else replace(exact, gradient=False)
+    quick = normal if settled else _near_the_data(exact)
     return [choice._replace(method="cme", reason=reason, objective=exact, quick=quick)]
+
+
+def _near_the_data(exact: Objective) -> Objective:
+    """Wide ranges scatter candidates with thousands of molecules, each taking seconds to follow."""
+    groups = []
+    for group in exact.groups:
+        assert isinstance(group.likelihood, counts.CountLikelihood)
+        groups.append(group._replace(likelihood=group.likelihood.near_the_data()))
+    return replace(exact, groups=tuple(groups), gradient=False)
 
 
 def _size(exact: Objective, normal: Objective, own: Floats, most: int) -> LimitError | None:

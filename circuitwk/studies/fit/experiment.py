@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ from circuitwk.support.words import listed, significant
 
 MOST_CONDITIONS = 1000
 _LARGEST = 1e100
+_OBSERVATION = re.compile(
+    r"""(?:observe\s+(?=[^\s=]))?("[^"]+"|“[^”]+”|'[^']+'|[^=]*[^=\s])\s*=(.*)""", re.S
+)
 _UNIT_IN_NAME = re.compile(
     r"[\[(_ ]\s*(ms|s|sec|seconds|min|minutes|h|hr|hours|d|days)\s*[\])]?$", re.I
 )
@@ -63,14 +67,13 @@ def with_observations(circuit: Circuit, observe: Any) -> Circuit:
     if isinstance(observe, Mapping):
         observe = [f'"{column}" = {value}' for column, value in observe.items()]
     for text in names(observe):
-        column, sign, rest = text.strip().partition("=")
-        column = re.sub(r"^observe\s+(?=\S)", "", column).strip()
-        if not sign or not column:
+        if not (parts := _OBSERVATION.fullmatch(text.strip())):
             remedy = 'Give the column, and what it measures: --observe "Nanog = m"'
             raise InputError(f"Cannot read the observation '{text[:80]}'.", remedy=remedy)
+        column, rest = parts.groups()
         if column[0] not in '"“' and not column.isidentifier():
             column = '"' + column.strip("'") + '"'
-        circuit = circuit.add(f"observe {column} ={rest}")
+        circuit = _observing(circuit, column, rest.strip())
     if not circuit._network.observations:
         raise InputError(
             "Nothing says what the table's columns measure.",
@@ -78,6 +81,19 @@ def with_observations(circuit: Circuit, observe: Any) -> Circuit:
             f'--observe "COLUMN = {circuit.species[-1]}".',
         )
     return circuit
+
+
+def _observing(circuit: Circuit, column: str, value: str) -> Circuit:
+    """A fitted circuit already has the observations of its fit, so they may be given again."""
+    name = column.strip('"“”')
+    for each in circuit._network.observations:
+        if each.column != name:
+            continue
+        with suppress(InputError):
+            again = circuit.add(f'observe "{name} again" = {value}')._network.observations[-1]
+            if replace(again, column=name) == each:
+                return circuit
+    return circuit.add(f"observe {column} = {value}")
 
 
 def read_experiment(
@@ -98,11 +114,13 @@ def read_experiment(
     if time is None and (cell or time_unit is not None):
         what = "Traces need" if cell else "A unit of time needs"
         raise InputError(f"{what} a column of times.", remedy="Name it with --time COLUMN.")
-    if weight in columns:
-        raise InputError(
-            f"'{weight}' is both observed and the weight.",
-            remedy="Observe the column of counts, and weigh by that of their frequencies.",
-        )
+    roles = {"the weight": [weight], "the time": [time], "a condition": condition.values()}
+    for role, named in roles.items():
+        for name in set(named) & set(columns):
+            raise InputError(
+                f"'{name}' is both observed and {role}.",
+                remedy=f"Observe the column of measurements, and take {role} from another.",
+            )
     scale = _time_scale(circuit, time_unit)
     needed = [name for name in (time, weight, *condition.values()) if name is not None]
     table = read_table(data, list(dict.fromkeys([*columns, *needed])), cell, where)
