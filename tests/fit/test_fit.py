@@ -9,6 +9,7 @@ import pytest
 from scipy import optimize, stats
 
 import circuitwk as cw
+from circuitwk.exact.master.adjoint import long_run
 from circuitwk.linear.lna import transition
 from circuitwk.measurements.likelihoods.counts import CountLikelihood
 from circuitwk.measurements.likelihoods.interface import Snapshots
@@ -306,3 +307,10 @@ def test_candidates_far_beyond_the_data_are_not_followed():
     assert near.total(circuit.set(k=20), False)[0] == pytest.approx(truth, abs=1e-4)
     with pytest.raises(cw.LimitError):
         near.total(circuit.set(k=3000), False)
+
+
+def test_a_costly_elimination_is_not_blamed_on_the_number_of_states(monkeypatch):
+    monkeypatch.setattr(long_run, "MOST_BAND_ENTRIES", 1)
+    with pytest.raises(cw.LimitError, match="linked too widely"):
+        fit(POISSON, {"n": [3, 5]}, likelihood="cme")
+    assert "linked too widely" in fit(POISSON, {"n": [3, 5]}).reason

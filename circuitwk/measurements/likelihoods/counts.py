@@ -2,11 +2,11 @@
 
 import copy
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import combinations_with_replacement
 
 import numpy as np
 
+from circuitwk.exact.master.adjoint.long_run import BandError
 from circuitwk.exact.results import Marginal
 from circuitwk.measurements.likelihoods import master
 from circuitwk.measurements.likelihoods.interface import Prediction, Snapshots
@@ -81,8 +81,11 @@ class CountLikelihood:
     def _evaluate(self, circuit: Circuit, gradient: bool) -> master.Evaluation:
         most = self._master.most_states
         if self._largest < most:
-            with suppress(LimitError):
+            try:
                 return self._master.evaluate(circuit, gradient)
+            except LimitError as error:
+                if isinstance(error, BandError):
+                    raise
         message = f"The master equation would need more than {most:,} states."
         raise LimitError(message, remedy="--likelihood lna has no such limit.")
 

@@ -30,13 +30,17 @@ NEGLIGIBLE = 1e-10
 """The probability that may meet an impossible rate."""
 
 
+class BandError(LimitError):
+    """The states are few enough, but too costly to eliminate."""
+
+
 def check_band(generator: Generator, eliminations: int = 1) -> None:
     """Refuse what would take more than seconds, since a fit solves hundreds of times."""
     too_slow = eliminations * generator.elimination_work > _MOST_MULTIPLICATIONS
     if too_slow or generator.band_entries > MOST_BAND_ENTRIES:
-        raise LimitError(
+        raise BandError(
             f"The master equation's {generator.size:,} states are linked too widely for a fit.",
-            remedy="Use the linear noise approximation, or a circuit with fewer species.",
+            remedy="Give --likelihood lna, or use a circuit with fewer species.",
         )
 
 
