@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 V = TypeVar("V")
+_CONTAINERS = dict, np.ndarray
 
 
 class FrozenMap(Mapping[str, V]):
@@ -39,7 +40,7 @@ class Frozen:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if isinstance(value, dict | np.ndarray):
+            if isinstance(value, _CONTAINERS):
                 object.__setattr__(self, name, _freeze(value))
 
 

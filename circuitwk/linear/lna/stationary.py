@@ -67,6 +67,7 @@ class Fluctuations:
             self.noise = among(point.equations.diffusion(point.rates), self.moving)
             self.lyapunov, self.modes = point.lyapunov, point.eigenvalues
             self._solve()
+        self._variances: dict[str, float] = {}
         self.stable = self.lyapunov.stable
         self.trusted = self.lyapunov.residual < TRUSTED_RESIDUAL and self.pade_error < 1e-2
         rates = -self.modes.real
@@ -169,15 +170,19 @@ class Fluctuations:
         return float(self.counts[self.network.index[name]])
 
     def variance(self, name: str) -> float:
-        row = self.row(name)
-        return max(float(row @ self.covariance @ row), 0.0)
+        if name not in self._variances:
+            row = self.row(name)
+            self._variances[name] = max(float(row @ self.covariance @ row), 0.0)
+        return self._variances[name]
 
     def gradient(self, quantity: str | int) -> Floats:
         """That of a name, or of the species at a position, over all species."""
         if isinstance(quantity, str) and quantity in self._outputs:
             return self._gradients[self._outputs[quantity]]
         place = self.network.index[quantity] if isinstance(quantity, str) else quantity
-        return np.eye(1, len(self.counts), place)[0]
+        unit = np.zeros(len(self.counts))
+        unit[place] = 1.0
+        return unit
 
     def _among_moving(self, gradients: Floats) -> Floats:
         if self.link is None:
@@ -187,7 +192,7 @@ class Fluctuations:
     def row(self, quantity: str | int) -> Floats:
         """Its fluctuation, as a combination of the state."""
         row = self._among_moving(self.gradient(quantity))
-        return np.append(row, np.zeros(len(self.matrix) - len(row)))
+        return row if self.lines is None else np.pad(row, (0, len(self.matrix) - len(row)))
 
     def inputs(self, reactions: Integers) -> Floats:
         """A column for each of these reactions: what one more firing does to the state."""
@@ -223,7 +228,8 @@ class Fluctuations:
         modes = self.modes[self.modes.imag > -self.modes.real]
         if not len(modes):
             return None
-        shown = np.flatnonzero(self.variances()[: len(self.network.visible)] > 0)
+        variances = self.variances()
+        shown = np.flatnonzero(variances[: len(self.network.visible)] > 0)
         rows = (
             np.array([self.row(k) for k in shown.tolist()]).reshape(-1, len(self.scale))
             * self.scale
@@ -235,7 +241,7 @@ class Fluctuations:
                 factors = scipy.linalg.lu_factor(scaled - mode * (1 + 1e-9) * np.eye(len(scaled)))
             right, left = (scipy.linalg.lu_solve(factors, start, trans) for trans in (0, 1))
             loading = rows / self.scale @ self.covariance @ (left / self.scale) / (left @ right)
-            part = 2 * np.abs(rows @ right * loading) / self.variances()[shown]
+            part = 2 * np.abs(rows @ right * loading) / variances[shown]
             if (
                 part * np.exp(mode.real * max(np.pi / mode.imag, self._longest)) > _VISIBLE_SWING
             ).any():
