@@ -6,9 +6,8 @@ from scipy.sparse.linalg import expm_multiply
 import circuitwk as cw
 from circuitwk.exact import master
 from circuitwk.exact.hints import Hints
-from circuitwk.exact.master.statespace.chain import make_chain
 from circuitwk.exact.master.stationary import adaptive_truncation
-from circuitwk.exact.master.transient.course import _Course
+from circuitwk.exact.master.transient.course import Course
 
 
 @pytest.mark.parametrize("listed", [True, False], ids=["listed whole", "searched"])
@@ -42,7 +41,7 @@ def test_closed_time_courses_follow_the_matrix_exponential(closed):
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-7])
 def test_the_bound_of_a_time_course_is_a_bound(opened, tolerance):
-    course = _Course(make_chain(opened.circuit), np.arange(1, 7) / 2, tolerance, 10**6)
+    course = Course(opened.circuit, np.arange(1, 7) / 2, tolerance, 10**6)
     truth = np.eye(1, len(opened.states))[0]
     for _, probability in course.run():
         truth = expm_multiply(opened.generator / 2, truth)
