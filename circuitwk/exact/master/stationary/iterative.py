@@ -9,7 +9,7 @@ given step, is the factor from steps to errors. If it does not come back, the er
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from itertools import islice
 from typing import NamedTuple
 
@@ -67,8 +67,9 @@ class Iteration:
         self._steps, self._step = self._iterates(self._x, relump=True, rough=True), math.inf
         self._cycles, self._factor, self._still = 0, math.nan, False
 
-    @property
-    def weight(self) -> Floats:
+    def finish(self) -> Floats:
+        """The weights. The generator and this object hold each other, so it is closed here."""
+        self._steps.close()
         return self._x[self._place]
 
     def roughly(self, tolerance: float) -> None:
@@ -105,7 +106,9 @@ class Iteration:
         self._x, self._step, self._still = next(self._steps)
         self._cycles += 1
 
-    def _iterates(self, x: Floats, relump: bool, rough: bool = False) -> Iterator[_Cycle]:
+    def _iterates(
+        self, x: Floats, relump: bool, rough: bool = False
+    ) -> Generator[_Cycle, None, None]:
         mixer, age = _Anderson(len(x)), 0
         if relump:
             self._levels.relump()

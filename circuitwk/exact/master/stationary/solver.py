@@ -68,7 +68,7 @@ class StationarySolver:
             else:
                 iteration.roughly(tolerance)
                 plan = None
-            weight = iteration.weight
+            weight = iteration.finish()
         if plan is not None and error > tolerance:
             self._spend(cost)
             weight, error = plan.solve(), 0.0
