@@ -14,7 +14,7 @@ def describe(result: Inference) -> Document:
         (name, significant(raw.mean[name]), *(_share(column[name]) for column in columns))
         for name in names
     )
-    frames = f", with a frame every {short(result.frame)}" if result.frame else ""
+    frames = f", with frames {short(result.frame)} apart" if result.frame else ""
     return document(
         result.circuit.name,
         " ".join(_verdict(result)),
@@ -83,6 +83,6 @@ def _responses(result: Inference) -> Iterator[Table | str]:
             if hidden
             else "The data call for no hidden state. "
         )
-        + f"Fluctuations last {listed(times)}. An unseen cause of both channels can pass for an "
-        "effect of one on the other."
+        + f"In that unit of time, fluctuations last {listed(times)}. An unseen cause of both "
+        "channels can pass for an effect of one on the other."
     )

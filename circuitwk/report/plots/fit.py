@@ -111,7 +111,7 @@ def _autocorrelation(fit: Fit, curves: Sequence[Autocorrelation], axes: Axes) ->
     axes.axhline(0, color=style.FAINT, zorder=0)
     style.logarithmic(axes.xaxis)
     axes.set_xlabel(style.time_label(fit.circuit, "Lag"))
-    axes.set_ylabel("Autocorrelation")
+    axes.set_ylabel("Autocovariance / variance of the data")
     style.legend(axes, handles + dots * (len(curves) == 1))
 
 

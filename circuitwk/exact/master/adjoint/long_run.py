@@ -31,7 +31,7 @@ NEGLIGIBLE = 1e-10
 
 
 class BandError(LimitError):
-    """The states are few enough, but too costly to eliminate."""
+    """The states are few enough, but too costly to eliminate or to follow over time."""
 
 
 def check_band(generator: Generator, eliminations: int = 1) -> None:

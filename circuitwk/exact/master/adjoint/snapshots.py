@@ -11,6 +11,7 @@ import numpy as np
 from circuitwk.exact.master.adjoint.long_run import (
     MOST_BAND_ENTRIES,
     NEGLIGIBLE,
+    BandError,
     check_band,
     culprits,
 )
@@ -26,7 +27,6 @@ from circuitwk.exact.master.transient.rates import timed_rates, without_clock
 from circuitwk.model.breakpoints import breakpoints
 from circuitwk.model.circuit import Circuit
 from circuitwk.support import progress
-from circuitwk.support.errors import LimitError
 from circuitwk.support.frozen import Floats, Integers
 
 _DEFECT, _ITERATION = 1e-2, 1e-5
@@ -125,7 +125,7 @@ class Snapshots:
         stage.steps.append(step)
         self._stored += step.stages.size + step.rates.size + 2000
         if self._stored > 2 * MOST_BAND_ENTRIES:
-            raise LimitError(
+            raise BandError(
                 f"By time {step.end:.4g}, the master equation has needed too many steps for a fit.",
                 remedy="Use the linear noise approximation, or fewer distinct times.",
             )
