@@ -110,6 +110,12 @@ def test_warnings_where_it_cannot_be_trusted(course_of, text, doubt):
         ("species x; -> x @ 1; when x > 3: x = 0", cw.InputError, "a count triggers"),
         ("species x = 2; -> x @ x^2", cw.NoAnswerError, "without limit"),
         ("species x; -> x @ sqrt(3 - time)", cw.NoAnswerError, "not a number"),
+        (
+            "species x; -> x @ if(time > 1, sqrt(x - 9), 1); x -> @ x; "
+            + "; ".join(f"species y{k}; -> y{k} @ x" for k in range(30)),
+            cw.NoAnswerError,
+            "not a number near time 1",
+        ),
         ("species x; -> x @ 10*step(5 - x); x -> @ x", cw.NoAnswerError, "sits on a step"),
     ],
 )

@@ -175,6 +175,15 @@ def test_a_search_that_runs_out_of_work_says_what_it_knows(study_of, monkeypatch
     assert "could not be followed" in capped.warnings[0]
 
 
+def test_a_rate_that_starts_as_no_number_is_named_while_an_input_settles(study_of):
+    found = study_of(
+        "species a = 5, b = 1; -> a @ exp(-time) + sqrt(b - 3); a -> @ a * b; "
+        "-> b @ a^2 / (1 + a^2); b -> @ b"
+    )
+    assert found.obstacle.kind == "bad_rate"
+    assert "not a number" in found.obstacle.explanation
+
+
 def test_an_oscillator_too_slow_to_follow_is_known_by_its_steady_state(study_of, monkeypatch):
     monkeypatch.setattr(search, "_WORK", 2e4)
     assert study_of(f"species a = 1, b, c; {ring(200, 4)}").obstacle.kind == "oscillates"

@@ -39,6 +39,8 @@ def trajectory(
         scarce = 1e-3 * x[axes.bound]
         try:
             solver = _solver(compatibility, axes, x, floor, (time, until))
+            if not np.isfinite(solver.h_abs):  # A rate is not a number: `step` would never return.
+                return
             while (x[axes.bound] >= scarce).all() or np.array_equal(
                 compatibility.coordinates(x).bound, axes.bound
             ):

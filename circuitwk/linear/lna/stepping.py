@@ -109,6 +109,9 @@ class Stepper:
             return lambda time: self._unpacked(dense(time - start))
 
         state, span = self._packed(self.x, self.matrix), end - start
+        # From such a start, RK45 and BDF choose a step that is not a number, and never return.
+        if not (self._dense or np.isfinite(derivative(0.0, state).sum())):
+            raise Stalled(start, self.x)
         solver = self._solver(derivative, jacobian, 0.0, state, span)
         taken, checked, hopeless = 0, 0.0, 0
         while solver.status == "running":
