@@ -27,6 +27,9 @@ def said(circuit):
         ("A -> B; k*A + m*B; m = -3", {"A -> B": 8, "B -> A": 15}),
         ("A -> B; k*(A - B)", {"A -> B": 8, "B -> A": 10}),
         ("A -> B; k*(A - B/K)/(1 + A + B)", {"A -> B": 0.8, "B -> A": 0.1}),
+        ("B -> A; -k*(A - B/K)/(1 + A + B)", {"A -> B": 0.8, "B -> A": 0.1}),
+        ("B -> A; Y*(-(k*(A - B/K)/(1 + A + B)))", {"A -> B": 16, "B -> A": 2}),
+        ("X -> ; -((T - (Y + K)*X)*k)", {"-> X": 100, "X ->": 600}),
         ("A -> B; k*A*(1 - B/(A*K))", {"A -> B": 8, "B -> A": 1}),
         ("A -> B; Y*(k*A - j*B)", {"A -> B": 160, "B -> A": 300}),
         ("A -> B; v; v := k*A - j*B", {"A -> B": 8, "B -> A": 15}),
@@ -87,6 +90,7 @@ def test_other_differences_are_one_way(imported, rates, reaction, expected):
         (" -> X; k*X*(T - X - Y)" + DECAY, {"-> X": 400, "X ->": 10}),
         ("X -> ; j*X - k*X", {"X ->": 10}),
         ("X -> ; (j - k)*X", {"X ->": 10}),
+        ("A -> B; A*(Y - T)/(k - j)", {"A -> B": 120}),
         ("A -> B; k*ln(A/B)", {"A -> B": -0.446287}),
     ],
 )

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+import circuitwk as cw
 from circuitwk import language, linear
 from circuitwk.kinetics.equations.rate_equations import Equations, compatibility_class
 from circuitwk.kinetics.steady_state import search
@@ -175,11 +176,12 @@ def test_a_search_that_runs_out_of_work_says_what_it_knows(study_of, monkeypatch
     assert "could not be followed" in capped.warnings[0]
 
 
-def test_a_rate_that_starts_as_no_number_is_named_while_an_input_settles(study_of):
-    found = study_of(
-        "species a = 5, b = 1; -> a @ exp(-time) + sqrt(b - 3); a -> @ a * b; "
+def test_a_rate_that_starts_as_no_number_is_named_while_an_input_settles(circuit_of):
+    circuit = circuit_of(
+        "species a = 5, b = 1; -> a @ 1 + exp(-time) + sqrt(b - 3); a -> @ a * b; "
         "-> b @ a^2 / (1 + a^2); b -> @ b"
     )
+    found = cw.analyze(circuit, exact="none")
     assert found.obstacle.kind == "bad_rate"
     assert "not a number" in found.obstacle.explanation
 

@@ -7,11 +7,13 @@ is written. A minus sign marks a backward rate unless it is one of these:
 - a complement that is never negative, `1 - X^n / (K^n + X^n)`;
 - the free part of a pool, `(total - 2 * X)`;
 - part of the rule for a species, which is an amount and not a rate.
+
+A law with a minus sign before the whole of it is read as that of the reverse reaction.
 """
 
 from collections import Counter
 from collections.abc import Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from circuitwk.formats.translate.algebra import (
     Term,
@@ -59,6 +61,14 @@ class Splitter:
 
     def split(self, process: Process) -> Split:
         """The two rates whose difference is the law of `process`."""
+        minus, law = _unsigned(process.law)
+        if not minus:
+            return self._split(process, process)
+        reverse = replace(process, reactants=process.products, products=process.reactants, law=law)
+        split = self._split(reverse, process)
+        return replace(split, forward=split.backward, backward=split.forward)
+
+    def _split(self, process: Process, written: Process) -> Split:
         left, right = dict(process.reactants), dict(process.products)
         self._reactants = [Param(name) for name in left]
         self._products = [
@@ -67,7 +77,7 @@ class Splitter:
             if name not in left or self._gain(left[name], right[name]) > 0
         ]
         self._repeated = _repeated(process, self._quantities)
-        self._own = _removable(process)
+        self._own = _removable(written)
         self._unopposed = self._is_unopposed(process)
         self._kept = self._guessed = False
         forward, backward = self._parts(process.law, outermost=True, alone=True)
@@ -142,9 +152,11 @@ class Splitter:
             self._kept = True
             return expr, ZERO
         flips = sum(pair[0] == ZERO != pair[1] for pair in parts)
-        if bottom and self._signs.is_negative(quotient(bottom)):
-            flips, bottom = flips + 1, [call("neg", quotient(bottom))]
         sizes = [backward if forward == ZERO else forward for forward, backward in parts]
+        if bottom and self._signs.is_negative(quotient(bottom)):
+            if not (two_way or flips or self._signs.never_negative([(False, quotient(sizes))])):
+                return expr, ZERO  # As in the root of a quadratic, the signs may well cancel.
+            flips, bottom = flips + 1, [call("neg", quotient(bottom))]
         forward = cancelled(quotient(sizes, bottom))
         backward: Expr = ZERO
         for position in two_way:
@@ -255,6 +267,21 @@ class Splitter:
         if isinstance(expr, Param):
             return isinstance(self._quantities.all[expr.name], Compartment)
         return isinstance(expr, Number)
+
+
+def _unsigned(expr: Expr) -> Term:
+    """Whether the minus signs before its factors negate it, and the rest of it."""
+    match terms(expr):
+        case [(True, size)]:
+            minus, size = _unsigned(size)
+            return not minus, size
+    top, bottom = factors(expr)
+    if top == [expr]:
+        return False, expr
+    parts = list(map(_unsigned, top))
+    if sum(minus for minus, _ in parts) % 2:
+        return True, quotient([size for _, size in parts], bottom)
+    return False, expr
 
 
 def _repeated(process: Process, quantities: Quantities) -> set[Expr]:
