@@ -26,7 +26,6 @@ from circuitwk.model.expression import (
     Time,
     add,
     call,
-    map_leaves,
     mul,
     species_in,
     walk,
@@ -240,8 +239,8 @@ def _by_parts(node: Call) -> dict[str, Expr]:
     elif node.op != "add":
         parts = {Count(f"x{k}"): arg for k, arg in enumerate(node.args) if inner[k]}
         form = tuple(Count(f"x{k}") if inner[k] else arg for k, arg in enumerate(node.args))
-        partials = _whole(Call(node.op, form))
-        outer = [_with(partials.get(f"x{k}", ZERO), parts) for k in range(len(inner))]
+        partials, restore = _whole(Call(node.op, form)), _substitution(parts)
+        outer = [restore(partials.get(f"x{k}", ZERO)) for k in range(len(inner))]
     found = {}
     for name in dict.fromkeys(name for each in inner for name in each):
         total = add(*(mul(a, b[name]) for a, b in zip(outer, inner, strict=True) if name in b))
@@ -258,9 +257,19 @@ def _part_gradient(part: Expr) -> dict[str, Expr]:
     leaves = dict.fromkeys(node for node in walk(part) if isinstance(node, Count | Param))
     plain = {leaf: type(leaf)(f"{leaf.name[0]}{k}") for k, leaf in enumerate(leaves)}
     back = {new: old for old, new in plain.items()}
-    found = _whole(_with(part, plain))
-    return {back[Count(name)].name: _with(each, back) for name, each in found.items()}
+    found, restore = _whole(_substitution(plain)(part)), _substitution(back)
+    return {back[Count(name)].name: restore(each) for name, each in found.items()}
 
 
-def _with(expr: Expr, changes: Mapping[Any, Expr]) -> Expr:
-    return map_leaves(expr, lambda leaf: changes.get(leaf, leaf))
+def _substitution(changes: Mapping[Any, Expr]) -> Callable[[Expr], Expr]:
+    """Replaces leaves. A part that many derivatives share stays one object, and is visited once."""
+    done: dict[int, Expr] = {}
+
+    def changed(expr: Expr) -> Expr:
+        if not isinstance(expr, Call):
+            return changes.get(expr, expr)
+        if id(expr) not in done:
+            done[id(expr)] = Call(expr.op, tuple(map(changed, expr.args)))
+        return done[id(expr)]
+
+    return changed
