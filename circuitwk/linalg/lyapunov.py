@@ -6,7 +6,9 @@ Schur form gives the stability of A, its equation, the adjoint equation and thei
 
 A Schur form is accurate only beside the fastest rate. So where rates span many decades, a small
 residual proves nothing, and the error itself is bounded. If that is large, the equation is solved
-again by Smith's doubling, whose errors are small beside each entry of A.
+again by Smith's doubling, whose errors are small beside each entry of A. The bound is for the worst
+rounding, and can be far too high. Where it fails, the error is measured: A is changed by more than
+its rounding, and the two methods must still agree.
 """
 
 from collections.abc import Callable
@@ -27,6 +29,7 @@ _SMALL_ERROR = 1e-8
 _STIFF = 1e5
 _EPSILON = 1.2e-16
 _ROUNDING = 2e-15
+_SHAKES = 3
 _BLOCK = 48
 _MOST_DOUBLINGS = 600
 
@@ -94,7 +97,7 @@ class Lyapunov:
             return (part + part.T) / 2
 
         def by_doubling(side: Floats) -> Floats:
-            return _doubled(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix, side)
+            return _doubled(_dense(matrix), side)
 
         self.residual = self.error = 0.0
         if not noise.any():
@@ -106,6 +109,8 @@ class Lyapunov:
         if self._may_double and not self.error < _SMALL_ERROR:
             other, residual = _refined(by_doubling, matrix, noise, rounds=2)
             error = _error(by_doubling, matrix, noise, other)
+            if not (error < _TRUSTED_ERROR or self.error < _TRUSTED_ERROR):
+                error = _measured_error(_dense(matrix), noise, answer, other)
             if error < self.error or np.isnan(self.error):
                 answer, self.residual, self.error = other, residual, error
         if not self.error < _TRUSTED_ERROR:
@@ -146,6 +151,15 @@ def _error(solve: Solver, matrix: Matrix, noise: Floats, answer: Floats) -> floa
     weights = np.sqrt(variances * np.where(rates > 0, rates, abs(matrix).max()))
     bound = solve(np.diag(left @ (1 / weights) * weights))
     return float((np.abs(bound.diagonal()) / variances).max())
+
+
+def _measured_error(matrix: Floats, noise: Floats, first: Floats, second: Floats) -> float:
+    """How far the diagonal moves between two methods, and when A is shaken by ten roundings."""
+    shakes = np.random.default_rng(0).normal(1.0, 10 * _EPSILON, (_SHAKES, *matrix.shape))
+    others = [first.diagonal(), *(_doubled(matrix * each, noise).diagonal() for each in shakes)]
+    variances = second.diagonal()
+    sizes = np.abs(variances) + 1e-14 * variances.max()
+    return float(3 * (np.abs(others - variances) / sizes).max())
 
 
 def _without_negative_zeros(answer: Floats) -> Floats:
@@ -189,6 +203,10 @@ def _with_slow_modes(matrix: Floats, eigenvalues: np.ndarray) -> np.ndarray:
         return eigenvalues
     slow = slow[np.abs(slow) < np.sqrt(np.abs(slow).min() * np.abs(eigenvalues).max())]
     return np.concatenate([slow, eigenvalues[np.argsort(np.abs(eigenvalues))[len(slow) :]]])
+
+
+def _dense(matrix: Matrix) -> Floats:
+    return matrix.toarray() if scipy.sparse.issparse(matrix) else matrix
 
 
 def _compact(matrix: Floats) -> Matrix:

@@ -100,6 +100,17 @@ def test_random_networks_are_right_or_give_a_reason(study_of, decades, least_ans
     assert answered >= least_answered
 
 
+def test_an_error_is_measured_where_its_bound_is_too_high(study_of):
+    """The counts of a first-order network without bursts are Poisson."""
+    study = study_of(
+        "species a, b, c; -> a @ 100; c -> @ c; a -> b @ 8e11 * a; b -> a @ 5e12 * b; "
+        "b -> c @ 10801 * b; c -> b @ 2600 * c"
+    )
+    stated = float(re.search(r"rounding may change .* by (\S+) of", study.warnings[0])[1])
+    assert stated < 1e-3
+    assert dict(study.linear.fano) == pytest.approx(dict.fromkeys("abc", 1), rel=3 * stated)
+
+
 def test_doubling_agrees_with_the_schur_form():
     random = np.random.default_rng(3)
     matrix, noise = random.normal(size=(6, 6)) - 3 * np.eye(6), np.diag(random.random(6))
