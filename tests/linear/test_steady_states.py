@@ -186,6 +186,24 @@ def test_a_rate_that_starts_as_no_number_is_named_while_an_input_settles(circuit
     assert "not a number" in found.obstacle.explanation
 
 
+def test_forms_that_supply_each_other_die_out_behind_a_threshold(study_of):
+    rates = [(0.1, 9), (0.09, 2), (4, 0.1), (0.2, 0.1), (0.02, 0.3), (0.05, 0.06), (0.04, 0.04)]
+    forms = [f"a{k}" for k in range(8)]
+    study = study_of(
+        f"species y, s, k = 5, p = 100, {', '.join(forms)}; -> y @ 10; y -> @ y; -> s @ y / 1e4; "
+        "s -> @ s / 1e4; -> k @ max(0, 2 - y); k -> @ k; p -> a0 @ p * k; a0 -> p @ a0 * y; "
+        "-> p @ 1; p -> @ p / 100; "
+        + "; ".join(
+            f"a{k} -> a{k + 1} @ {on} * a{k}; a{k + 1} -> a{k} @ {off} * a{k + 1} * y"
+            for k, (on, off) in enumerate(rates)
+        )
+    )
+    expected = {"y": 10, "s": 10, "k": 0, "p": 100, **dict.fromkeys(forms, 0)}
+    assert dict(study.steady_state) == pytest.approx(expected, abs=0, rel=1e-8)
+    assert study.linear.fano["p"] == pytest.approx(1)
+    assert not any("could not be followed" in warning for warning in study.warnings)
+
+
 def test_an_oscillator_too_slow_to_follow_is_known_by_its_steady_state(study_of, monkeypatch):
     monkeypatch.setattr(search, "_WORK", 2e4)
     assert study_of(f"species a = 1, b, c; {ring(200, 4)}").obstacle.kind == "oscillates"

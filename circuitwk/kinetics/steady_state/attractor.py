@@ -21,6 +21,8 @@ _MOST_STEPS = 8000
 _STEPS_BEFORE_A_PROOF = 900
 _STALL = 250
 _LARGEST_COUNT = 1e40
+_NOTHING = 1e-30
+"""Rounding can keep species that supply each other just above 0, where Newton's method stalls."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +133,8 @@ class _Monitor:
         step = NewtonStep(compatibility, x)
         if (np.abs(step.change) <= tolerance + 1e-12).all():
             root = newton(compatibility, x)
+            if root is None and x[x < _NOTHING].any():
+                root = newton(compatibility, np.where(x < _NOTHING, 0.0, x))
             if root is not None and (np.abs(root - x) <= 4 * tolerance + 1e-11).all():
                 point = FixedPoint(compatibility, root)
                 left = self._leaving is not None and self._leaving.same_as(root)
