@@ -138,6 +138,13 @@ def test_a_negative_rate_runs_backwards(imported, rates):
     assert any("written backwards: J" in warning for warning in circuit.warnings)
 
 
+@pytest.mark.parametrize("law", ["-k*Y*(off - 1)", "2*k*Y*(0.5 - off)", "k*Y/(2*(0.5 - off))"])
+def test_a_switch_at_zero_does_not_turn_a_reaction_round(imported, rates, law):
+    circuit = imported(f"{VALUES}; J: -> X; {law}; off = 0{DECAY}")
+    assert rates(circuit) == {"-> X": 40, "X ->": 10}
+    assert cw.analyze(circuit, exact="none").steady_state["X"] == pytest.approx(40)
+
+
 def test_a_backward_constant_at_zero_can_be_turned_on(imported, rates):
     circuit = imported(f"{VALUES}; J: A -> B; k*(A - off*B); off = 0")
     assert rates(circuit.set(off=1)) == {"A -> B": 8, "B -> A": 10}

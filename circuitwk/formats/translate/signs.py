@@ -25,7 +25,7 @@ _ROUNDING = 1e-9
 class Signs:
     """Over whole numbers if `whole`, and else over all amounts.
 
-    A parameter at 0 counts as positive, since a backward rate must be there when it is turned on.
+    A parameter at 0 is also tried at 1, since a backward rate must be there when it is turned on.
     """
 
     def __init__(self, quantities: Quantities, whole: bool) -> None:
@@ -35,14 +35,15 @@ class Signs:
     def never_negative(self, parts: list[Term]) -> bool:
         if self._enclosure(total(parts)).low >= 0:
             return True
-        values = [self._tried(part) * (-1.0 if minus else 1.0) for minus, part in parts]
+        values = np.array([self._tried(part) * (-1.0 if minus else 1.0) for minus, part in parts])
         with np.errstate(all="ignore"):
-            return not np.any(sum(values) < -_ROUNDING * sum(map(abs, values)))
+            return not np.any(values.sum(axis=0) < -_ROUNDING * np.abs(values).sum(axis=0))
 
     def is_negative(self, expr: Expr) -> bool:
         if self._enclosure(expr).low >= 0:
             return False
-        values = self._tried(expr)
+        given, turned_on = self._tried(expr)
+        values = given if np.any(np.abs(given) > 0) else turned_on
         return bool(np.any(values < 0) and not np.any(values > 0))
 
     def _enclosure(self, expr: Expr, known: dict[str, Interval] | None = None) -> Interval:
@@ -66,8 +67,10 @@ class Signs:
         return found
 
     def _tried(self, expr: Expr) -> Any:
+        """A row with the parameters as given, and one with those at 0 turned on."""
         self._quantities.consulted.update(parameters_in(expr))
-        return evaluate(expr, self._samples, time=self._time, continuous=True)
+        values = evaluate(expr, self._samples, time=self._time, continuous=True)
+        return np.broadcast_to(values, (2, _SAMPLES))
 
     @cached_property
     def _samples(self) -> dict[str, Any]:
@@ -79,7 +82,7 @@ class Signs:
                 values = evaluate(quantities.formula(name), found, time=self._time, continuous=True)
                 found[name] = abs(values) if isinstance(quantities.all[name], Substance) else values
             else:
-                found[name] = quantities.start[name] or 1.0
+                found[name] = quantities.start[name] or np.array([[0.0], [1.0]])
         return found
 
     def _draw(self, name: str) -> Any:
