@@ -204,6 +204,14 @@ def test_forms_that_supply_each_other_die_out_behind_a_threshold(study_of):
     assert not any("could not be followed" in warning for warning in study.warnings)
 
 
+def test_a_negative_rate_does_not_send_a_population_to_its_extinct_state(study_of):
+    """Above a threshold of 11, it rises to where the first rate is negative."""
+    study = study_of(
+        "species x = 50; -> x @ x^2 * (1 - x / 100) / 10; -> x @ 400 * activate(x, 80, 4); x -> @ x"
+    )
+    assert study.obstacle.kind == "bad_rate"
+
+
 def test_an_oscillator_too_slow_to_follow_is_known_by_its_steady_state(study_of, monkeypatch):
     monkeypatch.setattr(search, "_WORK", 2e4)
     assert study_of(f"species a = 1, b, c; {ring(200, 4)}").obstacle.kind == "oscillates"

@@ -152,6 +152,8 @@ def _fall_back(
     if attractor.outcome == "runaway":  # It may yet stop, but not at a state that it has passed.
         growing = list(attractor.species)
         stable = [p for p in stable if (p.counts >= attractor.last)[growing].all()]
+    if stable and _balances_by_a_negative_rate(compatibility, attractor.last):
+        stable = []
     if len(stable) == 1 and found.obstacle is not None:
         found.warnings.append(
             "The rate equations could not be followed all the way from the start, so the analysis "
@@ -167,6 +169,14 @@ def _fall_back(
         if root is not None and np.allclose(root, attractor.last, rtol=1e-2):
             found.point = FixedPoint(compatibility, root)
             found.states = [p for p in found.states if not p.same_as(root)] + [found.point]
+
+
+def _balances_by_a_negative_rate(compatibility: CompatibilityClass, x: Floats) -> bool:
+    """Whether a negative rate has stopped the flow near a steady state that needs it."""
+    if not (compatibility.equations.rates(x) < 0).any():
+        return False
+    root = newton(compatibility, x)
+    return root is not None and FixedPoint(compatibility, root).character == "bad_rate"
 
 
 def _mention_others(found: SteadyStateSearch) -> None:
