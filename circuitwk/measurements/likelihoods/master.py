@@ -15,9 +15,9 @@ import numpy as np
 
 from circuitwk import linear
 from circuitwk.exact.master.adjoint.long_run import LongRunBox, LongRunSolution
-from circuitwk.exact.master.adjoint.relevance import restricted, upstream
 from circuitwk.exact.master.adjoint.snapshots import Snapshots
 from circuitwk.exact.master.statespace.chain import MARKOV, REMEDIES, make_chain
+from circuitwk.exact.master.statespace.relevance import restricted, upstream
 from circuitwk.exact.master.statespace.rows import distinct, totals
 from circuitwk.exact.master.transient.rates import timed_rates
 from circuitwk.exact.master.transient.start import declared_start

@@ -1,12 +1,45 @@
-"""The part of a circuit on which a condition depends. The rest would only multiply the states."""
+"""The part of a circuit that can affect some of its species. The rest only adds states."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
-from circuitwk.exact.master.adjoint.relevance import upstream
 from circuitwk.model.circuit import Circuit
-from circuitwk.model.expression import Expr, species_in
-from circuitwk.model.network import Network
+from circuitwk.model.expression import ZERO, Expr, species_in
+from circuitwk.model.network import Network, Reaction
 from circuitwk.model.table import reaction_table
+
+
+def upstream(network: Network, species: Iterable[str]) -> set[str]:
+    """These species, those that events use, and all on which their changes depend."""
+    found = set(species)
+    for event in network.events:
+        parts = (part for assignment in event.assignments for part in assignment)
+        for expr in (event.condition, event.priority or ZERO, *parts):
+            found.update(species_in(expr))
+    while True:
+        active = [each for each in network.reactions if _changes(each, found)]
+        reads = {
+            name for each in active for name in (*species_in(each.rate), *dict(each.reactants))
+        }
+        if reads <= found:
+            return found
+        found |= reads
+
+
+def restricted(network: Network, kept: set[str]) -> Network:
+    """The network in which only these species change. Everything keeps its position."""
+    if len(kept) == len(network.names):
+        return network
+
+    def reaction(old: Reaction) -> Reaction:
+        if not _changes(old, kept):
+            return replace(old, reactants=(), products=(), bursts=(), rate=ZERO)
+        products = tuple(each for each in old.products if each[0] in kept)
+        bursts = tuple(each for each in old.bursts if each.species in kept)
+        return replace(old, products=products, bursts=bursts)
+
+    noise = tuple(source for source in network.noise if source.name in kept)
+    return replace(network, reactions=tuple(map(reaction, network.reactions)), noise=noise)
 
 
 def relevant_part(circuit: Circuit, condition: Expr) -> Circuit:
@@ -51,3 +84,7 @@ def relevant_part(circuit: Circuit, condition: Expr) -> Circuit:
         _mediator=None,
         _regulation=(),
     )
+
+
+def _changes(reaction: Reaction, species: set[str]) -> bool:
+    return not species.isdisjoint({*reaction.change, *reaction.made})
