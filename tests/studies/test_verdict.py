@@ -205,6 +205,17 @@ def test_regulation_that_gains_nothing_by_speed_is_not_told_to_act_faster():
         assert "faster" not in found
 
 
+@pytest.mark.parametrize(("leak", "integral"), [(0, True), (0.01, False)])
+def test_integral_control_is_named_only_where_the_mean_is_held(leak, integral):
+    text = (
+        "species z1, z2, p; -> z1 @ 10; -> z2 @ p; z1 + z2 -> @ 0.5*z1*z2; -> p @ z1; p -> @ 3*p;"
+        f"z1 -> @ {leak}*z1; target p"
+    )
+    plain, pushed = analysed(text), analysed(f"{text}; -> p @ 5")
+    assert ("integral control" in plain.verdict) == integral
+    assert (pushed.steady_state["p"] == pytest.approx(plain.steady_state["p"])) == integral
+
+
 def test_a_delay_that_cannot_reach_the_target_is_not_blamed():
     text = (
         "species r, p, gfp, q; -> r @ 40*repress(p, 20, 2); r -> @ r; -> p @ 1000*r; p -> @ 1000*p;"

@@ -39,6 +39,8 @@ class Advice:
     """Whether it adds noise even at a tenth of its steepness, as positive feedback does."""
     fano_unseen: float
     """What the regulators' past does not reveal about the target, whatever the control."""
+    integral: bool
+    """Whether a lasting push on the target leaves its mean where it was."""
 
 
 class CutLoop:
@@ -104,4 +106,18 @@ def advise(loop: CutLoop, mean: float, figures: dict[str, float], unseen: float)
         jittery,
         min(fano, tried(0.1).fano) > tried(0.0).fano,
         unseen / mean,
+        _adapts(loop.system),
     )
+
+
+def _adapts(system: ObservedSystem) -> bool:
+    """Whether the target's lasting response to a push is nothing beside its response if alone."""
+    matrix = system.matrix * (system.scale / system.scale[:, None])
+    row = system.target * system.scale
+    row /= np.linalg.norm(row)
+    try:
+        response = row @ np.linalg.solve(matrix, row)
+    except np.linalg.LinAlgError:
+        return False
+    own = abs(row @ matrix @ row)
+    return bool(own > 0 and abs(response) * own < 1e-9)

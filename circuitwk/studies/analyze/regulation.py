@@ -15,6 +15,10 @@ from circuitwk.model.graph import Loop, changed_by
 from circuitwk.support.words import listed, percent, significant
 
 _MULTIPLES = {2.0: "twice", 0.5: "half", 0.25: "a quarter", 0.1: "a tenth"}
+_INTEGRAL = (
+    "The circuit has integral control: a lasting extra supply or loss of the target leaves its "
+    "mean unchanged. Weigh that against the noise."
+)
 
 
 def named_links(found: Regulation) -> str:
@@ -54,12 +58,13 @@ def advice(found: Regulation, delay_share: float | None) -> str:
     if tried is None or fano is None or best is None or not found.swing:
         return "The regulated rates do not respond at this steady state." * (found.swing == 0)
     sentences = [_steepness(tried.change)] if tried.change else []
+    integral = [_INTEGRAL] * tried.integral
     if found.swing > 1:
         pulses = (
             f"The regulated rate swings by {percent(found.swing)}, more than its mean, so the "
             "linear theory is only a guide."
         )
-        return " ".join([*sentences, pulses])
+        return " ".join([*sentences, pulses, *integral])
     least = f"the best linear regulator with this swing ({percent(found.swing)}) would leave"
     least += f" {significant(best, 3)}"
     useless = floor is not None and floor > 0.98 * (found.fano_unregulated or math.inf)
@@ -89,7 +94,7 @@ def advice(found: Regulation, delay_share: float | None) -> str:
             sentences.append(f"To go much further it needs {cause}: {limit}.")
     if found.swing > WIDEST_SWING:
         sentences.append("At so wide a swing the linear theory is only a guide.")
-    return " ".join(sentences)
+    return " ".join([*sentences, *integral])
 
 
 def multiple(factor: float) -> str:
