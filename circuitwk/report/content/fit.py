@@ -51,7 +51,7 @@ def describe(fit: Fit) -> Document:
     kept = [
         [text for text, keep in zip(row, shown, strict=True) if keep] for row in (header, *rows)
     ]
-    scores = [("Log-likelihood", f"{fit.log_likelihood:,.2f}"), ("AIC", f"{fit.aic:,.2f}")]
+    scores = [("Log-likelihood", f"{fit.log_likelihood:z,.2f}"), ("AIC", f"{fit.aic:,.2f}")]
     timed = any(each.time is not None for each in fit.samples)
     begin = (
         f"The cells begin from the {fit.start} start."
