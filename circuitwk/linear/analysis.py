@@ -13,7 +13,6 @@ from circuitwk.kinetics.steady_state.search import (
     find_steady_states,
     pick,
 )
-from circuitwk.linalg.threads import without_contention
 from circuitwk.linear.control import signed_graph
 from circuitwk.linear.control.regulation import describe_control
 from circuitwk.linear.cycle_analysis import calibrate_cycle, locate_cycle, study_cycle
@@ -86,10 +85,9 @@ def study(
     if near is not None and near._branch is not None:
         found = resume(circuit, region, near._branch)
     else:
-        with without_contention(len(region.start)):
-            found = find_steady_states(
-                circuit, region, searching=thorough or state is not None, start=region.start
-            )
+        found = find_steady_states(
+            circuit, region, searching=thorough or state is not None, start=region.start
+        )
         if state is not None:
             pick(found, state)
     branch = branch_of(found.point) if found.point else None

@@ -13,6 +13,7 @@ from circuitwk.kinetics.steady_state.multistart import MOST_STATES, escapes, sea
 from circuitwk.kinetics.steady_state.newton import newton
 from circuitwk.kinetics.steady_state.obstacles import Obstacle
 from circuitwk.kinetics.steady_state.uniqueness import has_one_state_at_most
+from circuitwk.linalg.threads import without_contention
 from circuitwk.model.circuit import Circuit
 from circuitwk.support.errors import InputError
 from circuitwk.support.frozen import Floats
@@ -41,6 +42,13 @@ def find_steady_states(
     circuit: Circuit, compatibility: CompatibilityClass, *, searching: bool, start: Floats
 ) -> SteadyStateSearch:
     """Follow the rate equations from `start`, and if `searching` look for other states too."""
+    with without_contention(len(start)):
+        return _find(circuit, compatibility, searching, start)
+
+
+def _find(
+    circuit: Circuit, compatibility: CompatibilityClass, searching: bool, start: Floats
+) -> SteadyStateSearch:
     if obstacle := obstacles.time_dependent(circuit._network):
         return SteadyStateSearch(None, obstacle)
     declared = start is compatibility.start
