@@ -35,9 +35,9 @@ class Signs:
     def never_negative(self, parts: list[Term]) -> bool:
         if self._enclosure(total(parts)).low >= 0:
             return True
-        values = np.array([self._tried(part) * (-1.0 if minus else 1.0) for minus, part in parts])
+        values = [self._tried(part) * (-1.0 if minus else 1.0) for minus, part in parts]
         with np.errstate(all="ignore"):
-            return not np.any(values.sum(axis=0) < -_ROUNDING * np.abs(values).sum(axis=0))
+            return not np.any(sum(values) < -_ROUNDING * sum(map(abs, values)))
 
     def is_negative(self, expr: Expr) -> bool:
         if self._enclosure(expr).low >= 0:

@@ -61,14 +61,15 @@ class Splitter:
 
     def split(self, process: Process) -> Split:
         """The two rates whose difference is the law of `process`."""
+        self._own = _removable(process)
         minus, law = _unsigned(process.law)
         if not minus:
-            return self._split(process, process)
+            return self._split(process)
         reverse = replace(process, reactants=process.products, products=process.reactants, law=law)
-        split = self._split(reverse, process)
+        split = self._split(reverse)
         return replace(split, forward=split.backward, backward=split.forward)
 
-    def _split(self, process: Process, written: Process) -> Split:
+    def _split(self, process: Process) -> Split:
         left, right = dict(process.reactants), dict(process.products)
         self._reactants = [Param(name) for name in left]
         self._products = [
@@ -77,7 +78,6 @@ class Splitter:
             if name not in left or self._gain(left[name], right[name]) > 0
         ]
         self._repeated = _repeated(process, self._quantities)
-        self._own = _removable(written)
         self._unopposed = self._is_unopposed(process)
         self._kept = self._guessed = False
         forward, backward = self._parts(process.law, outermost=True, alone=True)
